@@ -1,0 +1,192 @@
+"""The compiled core. Private: units have ħ = 1, and arguments are plain data.
+
+A packed state is a C-ordered float64 array (parts, ADOs, d, d). Each part holds
+M_n = Re ρ_n + Im ρ_n of a hierarchy with ρ_n† = ρ_n̄, where n̄ swaps conjugate modes. Two parts
+stand for part 0 + i · part 1, so with Z = M[0] + i M[1], ρ_n = ((1 + i) Z_n + (1 - i) Z_n̄ᵀ) / 2.
+
+ADOs are in lexicographic order of their sorted lists of modes, with n̄ right after n. The order
+does not depend on kernel, threads or ranks; a rank holds one contiguous range of it.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Literal, Protocol, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+_Real: TypeAlias = NDArray[np.float64]
+_Complex: TypeAlias = NDArray[np.complex128]
+
+class Communicator(Protocol):
+    @property
+    def rank(self) -> int: ...
+    @property
+    def size(self) -> int: ...
+    def sum(self, values: _Real) -> None:
+        """Add `values` over all ranks, in place."""
+    def start(self, sends: list[tuple[int, _Real]], receives: list[tuple[int, _Real]]) -> None:
+        """Begin sending to and receiving from the given ranks."""
+    def finish(self) -> None:
+        """Wait for everything begun."""
+
+class Bath:
+    """C(t) = Σ_k [exp(-Γt) amplitudes]_k + Σ residual_amplitudes · exp(-residual_rates · t).
+
+    Γ = diag(rates) minus the transfers: (source, target, rate) sets Γ[target, source] = -rate,
+    between modes of real rate. Every complex explicit rate needs its conjugate beside it.
+    """
+
+    def __init__(
+        self,
+        coupling: _Complex,
+        amplitudes: _Complex,
+        rates: _Complex,
+        residual_amplitudes: _Complex,
+        residual_rates: _Complex,
+        transfers: Sequence[tuple[int, int, float]] = (),
+    ) -> None: ...
+
+class Drive:
+    """f(t) · operator, with f = Σ_m coefficients[i, m] u^m on piece i, and zero outside.
+
+    u runs from 0 at breaks[i] to 1 at breaks[i + 1].
+    """
+
+    def __init__(self, operator: _Complex, breaks: _Real, coefficients: _Real) -> None: ...
+
+class Truncation:
+    """Which ADOs are kept. Modes are numbered through the baths in order."""
+
+    @staticmethod
+    def depth(levels: int) -> Truncation: ...
+    @staticmethod
+    def frequency(rate: float) -> Truncation: ...
+    @staticmethod
+    def budget(costs: Sequence[Sequence[float]]) -> Truncation:
+        """Keep Σ_k costs[k][n_k - 1] ≤ 1. Rows do not fall, and end where n_k must."""
+    @staticmethod
+    def members(indices: Sequence[Sequence[int]]) -> Truncation: ...
+
+class Hierarchy:
+    def __init__(self, baths: Sequence[Bath], truncation: Truncation) -> None: ...
+    @property
+    def size(self) -> int: ...
+    @property
+    def first(self) -> int:
+        """Position of this rank's first ADO."""
+    @property
+    def local_size(self) -> int: ...
+    def multi_indices(self) -> NDArray[np.uint16]:
+        """(local_size, modes)."""
+    def partner_offsets(self) -> NDArray[np.int8]:
+        """Position of n̄ minus that of n: -1, 0 or 1."""
+    def find(self, index: Sequence[int]) -> int | None:
+        """Position among this rank's ADOs."""
+    def multiply(self, state: _Real, left: _Complex, right: _Complex) -> _Real:
+        """The two-part state of left · ρ_n · right."""
+
+class Estimate:
+    @property
+    def n_ados(self) -> float: ...
+    @property
+    def exact(self) -> bool:
+        """Whether n_ados is a count, not an approximation."""
+    def bytes(self, propagator: str = "auto", parts: int = 1) -> float:
+        """Peak memory of one rank: tables, the state and the propagator's vectors."""
+    def seconds(self, duration: float, threads: int = 0) -> float:
+        """Rough wall time to propagate over `duration`."""
+
+def estimate(
+    hamiltonian: _Complex,
+    baths: Sequence[Bath],
+    truncation: Truncation,
+    correction: str,
+    terminator: str,
+    ranks: int = 1,
+) -> Estimate:
+    """Size a job without building it."""
+
+class Report:
+    status: Literal["finished", "stopped", "unstable"]
+    time: float  # where the state now stands
+    failure_time: float  # where an unstable run was found to diverge
+    outputs: int  # rows of `out` written; all of them are at or before `time` unless unstable
+    propagator: str
+    steps: int
+    applications: int
+    error: float  # estimated, relative to `scale`
+
+class SteadyReport:
+    converged: bool
+    residual: float  # of the preconditioned equations, which estimates the error of the state
+    iterations: int
+
+class Solver:
+    """correction: none, ishizaki-tanimura, nz2 or rf2. terminator: none, diagonal or full.
+
+    kernel: auto, small (d ≤ 3), site, interpolated (both d ≥ 4, couplings v|j⟩⟨j|) or dense.
+    simd: auto or one of simd_levels(). Zero threads or memory_limit mean no choice.
+    A jump (L, rate) adds rate · (L ρ L† - {L†L, ρ}/2); its rate may have either sign.
+    """
+
+    def __init__(
+        self,
+        hamiltonian: _Complex,
+        baths: Sequence[Bath],
+        truncation: Truncation,
+        correction: str,
+        terminator: str,
+        *,
+        jumps: Sequence[tuple[_Complex, float]] = (),
+        threads: int = 0,
+        memory_limit: float = 0,
+        kernel: str = "auto",
+        simd: str = "auto",
+        communicator: Communicator | None = None,
+    ) -> None: ...
+    @property
+    def hierarchy(self) -> Hierarchy: ...
+    @property
+    def kernel(self) -> str: ...
+    @property
+    def simd(self) -> str: ...
+    @property
+    def threads(self) -> int: ...
+    @property
+    def table_bytes(self) -> int: ...
+    def apply(self, state: _Real) -> _Real:
+        """The time derivative of a packed state."""
+    def evolve(
+        self,
+        state: _Real,
+        start: float,
+        times: _Real,
+        out: _Complex,
+        *,
+        tol: float = 1e-8,
+        propagator: str = "auto",
+        scale: float = 0,
+        drives: Sequence[Drive] = (),
+        monitor: Callable[[float], Literal["proceed", "pause", "stop"]] | None = None,
+    ) -> Report:
+        """Advance `state` in place from `start`, writing ρ at `times` (all ≥ start) to `out`.
+
+        propagator: auto, arnoldi, chebyshev, dense or taylor (the one that takes drives).
+        scale bounds the norm of a physical ρ: the trace norm of the initial operator. Errors are
+        held to tol · scale, and a ρ beyond 10 · scale is unstable. Zero takes it from `state`.
+        monitor gets the time reached, about ten times a second. "pause" ends the run after the
+        step under way, and "stop" at once; both leave a whole state at Report.time. So does an
+        exception from it or from a signal handler, but then no report comes back.
+        """
+    def steady_state(
+        self, state: _Real, *, tol: float = 1e-10, max_iterations: int = 5000
+    ) -> SteadyReport:
+        """Turn the one-part guess `state`, in place, into a stationary state of the same trace."""
+
+def simd_levels() -> list[str]:
+    """The vector kernels that run on this CPU."""
+
+def partition_statistics(
+    baths: Sequence[Bath], truncation: Truncation, rank: int, ranks: int
+) -> dict[str, int]:
+    """ados, links, halo and neighbours of one part of a hierarchy."""
