@@ -1,0 +1,154 @@
+"""The ways to turn a bath into exponents."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import TypeAlias
+
+from heomx._baths import poles, thermal
+from heomx._baths.bath import Bath, Exponents
+from heomx._baths.densities import SpectralDensity
+from heomx._baths.expansion import Expansion
+from heomx._baths.terms import NO_TERMS, Terms
+from heomx._baths.values import ByValue
+from heomx._checks import as_choice, as_count, as_positive, as_tolerance, describe
+
+_MOST_MATSUBARA = 100_000
+_MOST_PADE = 500
+
+
+@dataclass(frozen=True, eq=False)
+class Matsubara(ByValue):
+    """The poles of J and the first `terms` Matsubara poles, at ν_k = 2πk/β.
+
+    With FrequencyCutoff, `terms` may be left out: it is then the count of ν_k within the cutoff.
+    """
+
+    terms: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.terms is not None:
+            self._set("terms", _as_terms(self.terms, _MOST_MATSUBARA))
+
+
+@dataclass(frozen=True, eq=False)
+class Pade(ByValue):
+    """The poles of J and `terms` poles of a Padé approximant of coth, of `order` N/N or N-1/N."""
+
+    terms: int
+    order: str = "N/N"
+
+    def __post_init__(self) -> None:
+        self._set("terms", _as_terms(self.terms, _MOST_PADE))
+        as_choice(self.order, "order", ("N/N", "N-1/N"))
+
+
+@dataclass(frozen=True, eq=False)
+class Fit(ByValue):
+    """Fitted exponents, for any spectral density at any temperature."""
+
+    tol: float | None = None
+    terms: int | None = None
+    horizon: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.tol is not None:
+            self._check(as_tolerance, "tol")
+        if self.terms is not None:
+            self._set("terms", _as_terms(self.terms, 100))
+        if self.horizon is not None:
+            self._check(as_positive, "horizon")
+
+
+Decomposition: TypeAlias = Matsubara | Pade | Fit
+
+
+def _as_terms(value: object, most: int) -> int:
+    if (terms := as_count(value, "terms")) > most:
+        raise ValueError(f"terms must be at most {most}, got {terms}")
+    return terms
+
+
+def expand(
+    bath: Bath,
+    decomposition: Decomposition | None,
+    *,
+    boltzmann: float,
+    hbar: float = 1.0,
+    frequency_cutoff: float | None = None,
+    bandwidth: float | None = None,
+) -> Expansion:
+    """The exponents of `bath`. One given as Exponents needs no decomposition, and ignores any.
+
+    `frequency_cutoff` is the rate of a FrequencyCutoff, and `bandwidth` the spread of H's
+    eigenvalues. Equal baths get one and the same Expansion.
+    """
+    if not isinstance(decomposition, Decomposition | None):
+        raise TypeError(
+            "decomposition must be Matsubara(terms), Pade(terms) or Fit(tol), "
+            f"got {describe(decomposition)}"
+        )
+    if bath.exponents is not None:
+        return _given(bath.exponents, hbar)
+    assert bath.spectral_density is not None
+    assert bath.temperature is not None
+    density, energy = bath.spectral_density, boltzmann * bath.temperature
+    if density.reorganization == 0:
+        return Expansion(*NO_TERMS, (), *NO_TERMS, density, energy, hbar)
+    if decomposition is None:
+        raise ValueError(
+            "decomposition is needed for a bath with a spectral density: pass Pade(2) for Debye "
+            "and Brownian baths or Fit(tol=1e-3) for any, and refine it until the result settles"
+        )
+    if isinstance(decomposition, Fit):
+        raise NotImplementedError
+    _check_has_poles(density, energy, type(decomposition).__name__)
+    if decomposition.terms is None:
+        decomposition = Matsubara(_terms_within(frequency_cutoff, energy))
+    return _from_poles(density, energy, decomposition, hbar)
+
+
+def _check_has_poles(density: SpectralDensity, energy: float, name: str) -> None:
+    if others := density._split()[1]:
+        raise ValueError(
+            f"decomposition {name} needs Debye or Brownian densities, but "
+            f"{describe(others[0])} has no such expansion; use Fit(tol=1e-3)"
+        )
+    if energy == 0:
+        raise ValueError(
+            f"decomposition {name} needs a temperature above zero, got 0; use Fit(tol=1e-3)"
+        )
+
+
+def _terms_within(cutoff: float | None, energy: float) -> int:
+    if cutoff is None:
+        raise ValueError(
+            "Matsubara() takes its number of terms from a FrequencyCutoff; "
+            "with this truncation pass it yourself, as in Matsubara(2)"
+        )
+    if (count := cutoff / (2 * math.pi * energy) * (1 + 1e-12)) > _MOST_MATSUBARA:
+        raise ValueError(
+            f"the FrequencyCutoff holds {count:.3g} Matsubara terms, more than {_MOST_MATSUBARA}; "
+            "lower its rate, or use Pade or Fit"
+        )
+    return math.floor(count)
+
+
+@lru_cache(maxsize=256)
+def _given(exponents: Exponents, hbar: float) -> Expansion:
+    explicit = Terms(exponents.amplitudes, exponents.rates).paired()
+    residual = Terms(exponents.residual_amplitudes, exponents.residual_rates).merged()
+    return Expansion(*explicit, (), *residual, _hbar=hbar)
+
+
+@lru_cache(maxsize=256)
+def _from_poles(
+    density: SpectralDensity, energy: float, decomposition: Matsubara | Pade, hbar: float
+) -> Expansion:
+    parts, spacing = density._split()[0], 2 * math.pi * energy
+    if isinstance(decomposition, Pade):
+        rule = thermal.pade(decomposition.terms, decomposition.order == "N/N")
+    else:
+        rule = poles.matsubara(parts, spacing, decomposition.terms or 0)
+    explicit, transfers, residual = poles.expand_poles(parts, spacing, rule)
+    return Expansion(*explicit, transfers, *residual, density, energy, hbar)

@@ -1,0 +1,144 @@
+"""A Python function as a spectral density.
+
+The function is sampled once. What remains is data, so it can be pickled, saved and compared, and
+a variable that the function captured cannot change a bath afterwards.
+"""
+
+import math
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from heomx._baths import panels
+from heomx._baths.densities import SpectralDensity
+from heomx._baths.values import as_points
+from heomx._checks import RealArray, as_real_vector, describe
+
+
+@dataclass(frozen=True, eq=False)
+class Sampled(SpectralDensity):
+    """J at the Gauss nodes of the panels between `edges`, and power laws beyond both ends."""
+
+    edges: RealArray
+    values: RealArray
+
+    def __post_init__(self) -> None:
+        self._check(as_real_vector, "edges")
+        self._check(as_points, "values")
+        if self.values.shape != (len(self.edges) - 1, panels.ORDER):
+            raise ValueError(f"values must hold {panels.ORDER} for each panel between the edges")
+        total = self._integrate_reorganization()
+        if self.values[-1].all():
+            total += float(self._values(self.edges[-1:])[0]) / -self._power(-1) / math.pi
+        self._set("reorganization", total)
+
+    def __repr__(self) -> str:
+        return f"<function with reorganization energy {self.reorganization:g}>"
+
+    def _power(self, end: int) -> float:
+        w = panels.nodes(self.edges)[end]
+        return math.log(self.values[end, -1] / self.values[end, 0]) / math.log(w[-1] / w[0])
+
+    def _values(self, frequencies: RealArray) -> RealArray:
+        inside = np.clip(frequencies, self.edges[0], self.edges[-1])
+        i = np.maximum(np.searchsorted(self.edges, inside) - 1, 0)
+        x = 2 * (inside - self.edges[i]) / np.diff(self.edges)[i] - 1
+        series = (self.values @ panels.gauss_legendre()[2]).T[:, i]
+        values = np.maximum(np.polynomial.legendre.legval(x, series, tensor=False), 0)
+        for end, beyond in ((0, frequencies < inside), (-1, frequencies > inside)):
+            known = self.values[end].all()
+            values[beyond] *= (frequencies / inside)[beyond] ** self._power(end) if known else 0
+        return np.asarray(values, dtype=float)
+
+    def _edges(self) -> RealArray:
+        return self.edges
+
+    def _resolved_edges(self) -> RealArray:
+        return self.edges
+
+
+def sample(function: Callable[[Any], Any]) -> Sampled:
+    """Find where the function lives, whatever its units, and resolve it there."""
+    w = panels.octaves(1.0123e-45, 1.0123e35, 30)
+    values = _evaluate(function, w)
+    finite = np.isfinite(values)
+    if not finite.any():
+        raise ValueError("spectral_density must return finite numbers, but gave only NaN or inf")
+    # Far from its own scale a formula may overflow. That is harmless if it has died away by then.
+    w, values = w[finite], values[finite]
+    peak = np.abs(values).max()
+    if peak == 0:
+        warnings.warn(
+            "spectral_density is zero at every frequency tried. If it has very narrow peaks, "
+            "give them as Tabulated or Brownian.",
+            stacklevel=2,
+        )
+        return Sampled(np.array([1.0, 2.0]), np.zeros((1, panels.ORDER)))
+    for end, where, fix in ((0, "ω → 0", "is it J/ω?"), (-1, "ω → ∞", "it needs a cutoff")):
+        if abs(values[end]) > 0.1 * peak:
+            raise ValueError(
+                f"spectral_density must vanish as {where}, or the reorganization energy is "
+                f"infinite, but J({w[end]:.3g}) = {values[end]:.3g}; {fix}"
+            )
+
+    def checked(w: RealArray) -> RealArray:
+        values = _evaluate(function, w.ravel()).reshape(w.shape)
+        if (bad := ~np.isfinite(values) | (values < -1e-9 * peak)).any():
+            raise ValueError(
+                "spectral_density must be finite and not negative, "
+                f"but J({w[bad][0]:g}) = {values[bad][0]:g}"
+            )
+        return np.maximum(values, 0)
+
+    bulk, alive = w[np.abs(values) > 1e-3 * peak], w[np.abs(values) > 1e-15 * peak]
+    top = w[np.abs(values).argmax()]
+    low = max(min(1e-9 * top, bulk[0]), 1e-13 * top, w[0])
+    high = min(2 * alive[-1], 1e13 * bulk[-1], w[-1])
+    # A fine start where J is large, so that a narrow peak on a broad one is seen.
+    start, stop = max(bulk[0] / 2, 1e-3 * top, 2 * low), min(2 * bulk[-1], high / 2)
+    edges = np.concatenate(
+        [
+            panels.octaves(low, start)[:-1],
+            panels.octaves(start, stop, 6)[:-1] if start < stop else [],
+            panels.octaves(max(start, stop), high),
+        ]
+    )
+    edges = panels.refine(checked, edges)
+    values = checked(panels.nodes(edges))
+    # An end that is noise, or that does not fall away, is not continued.
+    for end, falls in ((0, np.diff(values[0]) > 0), (-1, np.diff(values[-1]) < 0)):
+        if not falls.all():
+            values[end] = 0
+    return Sampled(edges, values)
+
+
+def _evaluate(function: Callable[[Any], Any], w: RealArray) -> RealArray:
+    """The function at each of `w`, whether it takes arrays or only numbers."""
+    with np.errstate(all="ignore"):
+        try:
+            values = np.asarray(function(w.copy()))
+        except (TypeError, ValueError, IndexError, ArithmeticError):
+            values = np.empty(0)
+        if values.shape != w.shape:
+            values = np.array([_evaluate_one(function, x) for x in w.tolist()])
+    if values.shape != w.shape or values.dtype.kind not in "iuf":
+        raise TypeError(
+            f"spectral_density must return one real number for a frequency, "
+            f"got {describe(values[0])}"
+        )
+    return values.astype(float)
+
+
+def _evaluate_one(function: Callable[[Any], Any], frequency: float) -> Any:
+    try:
+        return function(frequency)
+    except ArithmeticError:
+        return math.nan
+    except ValueError as error:
+        raise ValueError(
+            f"spectral_density must take every positive frequency, but at {frequency:.3g} it "
+            f"raised: {error}. For data on a finite range, use Tabulated"
+        ) from error
