@@ -1,7 +1,55 @@
 """Hierarchical equations of motion with the Nakajima-Zwanzig low-temperature correction."""
 
+import contextlib
+
+from heomx._baths import (
+    Bath,
+    Brownian,
+    Debye,
+    Expansion,
+    Exponents,
+    Fit,
+    Matsubara,
+    Ohmic,
+    Pade,
+    SpectralDensity,
+    Tabulated,
+)
+from heomx._errors import InstabilityError, UnphysicalWarning
 from heomx._units import Units
 
+with contextlib.suppress(ImportError):  # until the compiled core exists
+    from heomx._drive import Drive
+    from heomx._model import Jump, Model
+    from heomx._result import Result
+    from heomx._settings import NZ2, RF2, Depth, FrequencyCutoff, IshizakiTanimura
+    from heomx._solver import HEOM
+    from heomx._state import State
+
 __all__ = [
+    "HEOM",
+    "NZ2",
+    "RF2",
+    "Bath",
+    "Brownian",
+    "Debye",
+    "Depth",
+    "Drive",
+    "Expansion",
+    "Exponents",
+    "Fit",
+    "FrequencyCutoff",
+    "InstabilityError",
+    "IshizakiTanimura",
+    "Jump",
+    "Matsubara",
+    "Model",
+    "Ohmic",
+    "Pade",
+    "Result",
+    "SpectralDensity",
+    "State",
+    "Tabulated",
     "Units",
+    "UnphysicalWarning",
 ]

@@ -1,0 +1,172 @@
+"""One propagation, which can pause and go on."""
+
+import time
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from heomx._checks import (
+    ComplexArray,
+    MatrixLike,
+    as_choice,
+    as_operator,
+    as_times,
+    as_tolerance,
+    describe,
+    is_hermitian,
+)
+from heomx._drive import core_drives
+from heomx._errors import InstabilityError, UnphysicalWarning, warn
+from heomx._progress import Progress
+from heomx._result import Result
+from heomx._state import State, as_initial, product_state, read_rho
+from heomx._validity import find_unphysical
+
+if TYPE_CHECKING:
+    from heomx._solver import HEOM
+
+PROPAGATORS = ("auto", "arnoldi", "chebyshev", "dense", "taylor")
+Action = Literal["proceed", "pause", "stop"]
+
+
+class Run:
+    """The arguments of `HEOM.evolve`, checked, and how far the propagation has come.
+
+    `packed`, `time`, `out[:done]`, `scale`, `physical` and `stats` are all that a checkpoint needs.
+    `time` is in the model's unit. `initial` is the ρ that the run began with.
+    """
+
+    def __init__(
+        self,
+        solver: "HEOM",
+        rho0: object,
+        times: object,
+        observables: Mapping[str, MatrixLike] | None,
+        tol: float,
+        propagator: str,
+        progress: bool | None = None,
+    ) -> None:
+        model, layout, d = solver.model, solver._job.layout, solver.model.dimension
+        self.solver = solver
+        start = as_initial(rho0, "rho0", layout, d)
+        self.times = as_times(times)
+        self.observables = _observables(observables, d)
+        self.tol = as_tolerance(tol)
+        self.propagator = as_choice(propagator, "propagator", PROPAGATORS)
+
+        if isinstance(start, State):
+            parts = start._needed_parts()
+            solver._require_memory(self.propagator, parts, len(self.times))
+            self.packed = start._packed[:parts].copy()  # the caller's state must not change
+        else:
+            solver._require_memory(self.propagator, 2 - is_hermitian(start), len(self.times))
+            start = product_state(start, layout)
+            self.packed = start._packed
+        self.initial, self.scale, self.physical = start.rho, start._scale, start._physical
+        self.time = float(self.times[0])
+        self.out = np.empty((len(self.times), d, d), complex)
+        self.done = 0
+        self.stats: dict[str, Any] = {
+            "n_ados": solver.n_ados,
+            "kernel": solver._core.kernel,
+            "simd": solver._core.simd,
+            "threads": solver._core.threads,
+            "ranks": layout.ranks,
+            "propagator": self.propagator,
+            "tol": self.tol,
+            "error": 0.0,
+            "steps": 0,
+            "applications": 0,
+            "seconds": 0.0,
+        }
+        self._drives = core_drives(model.drives, self.times, self.tol, model._hbar)
+        is_root = layout.communicator is None or layout.communicator.rank == 0
+        self.progress = Progress(progress if is_root else False)
+
+    def advance(self, poll: Callable[[], Action] | None = None) -> bool:
+        """Propagate until the end, and return True, or until `poll` says otherwise.
+
+        `poll` is asked about ten times a second. After "pause" or "stop", `packed` is a whole
+        state at `time`. After an exception the run cannot go on.
+        """
+        model, times = self.solver.model, self.times
+        hbar = model._hbar
+        if self.done == len(times):
+            return True
+
+        def monitor(reached: float) -> Action:
+            if (span := times[-1] - times[0]) > 0:
+                now = reached * hbar
+                self.progress.show((now - times[0]) / span, f"t = {model._format_time(now)}")
+            return "proceed" if poll is None else poll()
+
+        begun = time.perf_counter()
+        remaining = times[self.done :] / hbar
+        report = self.solver._core.evolve(
+            self.packed,
+            min(self.time / hbar, remaining[0]),  # t · ħ / ħ may round up
+            remaining,
+            self.out[self.done :],
+            tol=self.tol,
+            propagator="taylor" if self._drives else self.propagator,
+            scale=self.scale,
+            drives=self._drives,
+            monitor=monitor,
+        )
+        self.done += report.outputs
+        self.time = float(times[-1]) if report.status == "finished" else report.time * hbar
+        self.stats["propagator"] = report.propagator
+        self.stats["seconds"] += time.perf_counter() - begun
+        for name in ("error", "steps", "applications"):
+            self.stats[name] += getattr(report, name)
+        if report.status == "unstable":
+            failure = report.failure_time * hbar
+            raise InstabilityError(
+                f"the hierarchy is unstable: it diverged by t = {model._format_time(failure)}, and "
+                f"the output is unreliable for some time before. {self.solver._job.remedy()}",
+                self.result(diverged=True),
+                failure,
+            )
+        return self.done == len(times)
+
+    def result(self, diverged: bool = False) -> Result:
+        """The output so far. It shares its arrays with the run, and `final` is at `time`."""
+        job, states = self.solver._job, self.out[: self.done]
+        final = None
+        if not diverged:
+            rho = read_rho(self.packed, job.layout)
+            final = State(self.packed, job.layout, rho, self.scale, self.physical)
+        expect = {name: self._expect(o, states) for name, o in self.observables.items()}
+        times = self.times[: self.done].copy()
+        return Result(times, states, expect, final, dict(self.stats), job.model, job.settings)
+
+    def _expect(self, observable: ComplexArray, states: ComplexArray) -> NDArray[Any]:
+        values: ComplexArray = np.einsum("ba,tab->t", observable, states)
+        return values.real.copy() if len(self.packed) == 1 and is_hermitian(observable) else values
+
+    def warn_of_doubts(self) -> None:
+        """Give at most one warning about the physics, and one about the propagation."""
+        job = self.solver._job
+        if fault := find_unphysical(self.out[: self.done], self.scale, self.physical):
+            when = job.model._format_time(self.times[fault[0]])
+            message = f"{fault[1]} at t = {when}, so the result is not converged. {job.remedy()}"
+            warn(message, UnphysicalWarning)
+        if self.stats["error"] > 100 * self.tol:
+            warn(
+                f"the propagator could not keep to tol = {self.tol:g}: it estimates its error at "
+                f"{self.stats['error']:.1g}. Either tol is close to rounding, or the ADOs grew far "
+                "larger than ρ."
+            )
+
+
+def _observables(observables: object, dimension: int) -> dict[str, ComplexArray]:
+    if observables is None:
+        return {}
+    if not isinstance(observables, Mapping) or not all(isinstance(k, str) for k in observables):
+        raise TypeError(
+            "observables must be a dict from names to matrices, such as {'energy': H}, "
+            f"got {describe(observables)}"
+        )
+    return {k: as_operator(o, f"observables[{k!r}]", dimension) for k, o in observables.items()}

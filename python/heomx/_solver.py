@@ -1,0 +1,247 @@
+"""The solver that users hold."""
+
+import os
+from collections.abc import Mapping
+from contextlib import closing
+from typing import TYPE_CHECKING, Any, Literal, overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from heomx import _core, _generator, _heat, _mpi, _steady
+from heomx._baths import Expansion
+from heomx._checks import (
+    ComplexArray,
+    MatrixLike,
+    RealArray,
+    as_count,
+    as_matrix,
+    as_positive,
+    as_times,
+    as_tolerance,
+    describe,
+)
+from heomx._job import Decompositions, Job
+from heomx._memory import format_bytes, free_memory
+from heomx._model import Model
+from heomx._result import Result
+from heomx._run import Run
+from heomx._settings import NZ2, Closure, Truncation
+from heomx._state import State, as_initial
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+    from scipy.sparse.linalg import LinearOperator
+
+
+class HEOM:
+    """The hierarchical equations of motion of a model, at fixed numerical settings.
+
+    decomposition: how each bath's C(t) becomes exponents; one for all baths, or a list with one
+        each. Baths given as exponents need none.
+    truncation: which ADOs are kept.
+    closure: what stands in for the exponents and ADOs left out, or None for nothing.
+    threads: by default OpenMP's count, where threads pay.
+    memory_limit: in bytes; by default what the machine or its control group has free. A job that
+        would not fit raises MemoryError before anything is built.
+    comm: an mpi4py communicator to spread the hierarchy over.
+
+    The settings can be read back as attributes. To change one, make a new solver.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        decomposition: Decompositions = None,
+        truncation: Truncation | None = None,
+        closure: Closure | None = NZ2(),  # noqa: B008 (it is frozen)
+        threads: int | None = None,
+        memory_limit: float | None = None,
+        comm: Any = None,
+    ) -> None:
+        if threads is not None:
+            threads = as_count(threads, "threads", minimum=1)
+        if memory_limit is not None:
+            memory_limit = as_positive(memory_limit, "memory_limit")
+        self._threads, self._memory_limit, self._comm = threads, memory_limit, comm
+        self._job = job = Job(model, decomposition, truncation, closure, _mpi.communicator(comm))
+
+        self._limit = memory_limit or free_memory()
+        if not (needed := job.least_bytes()) <= self._limit:
+            raise job.refusal(needed, self._limit, memory_limit is not None)
+        self._core = _core.Solver(
+            *job.core_arguments,
+            jumps=[(jump.operator, jump.rate * model._hbar) for jump in model.jumps],
+            threads=threads or 0,
+            memory_limit=self._limit,
+            communicator=job.layout.communicator,
+        )
+        job.layout.hierarchy = self._core.hierarchy
+
+    @property
+    def model(self) -> Model:
+        return self._job.model
+
+    @property
+    def decomposition(self) -> Decompositions:
+        return self._job.decomposition
+
+    @property
+    def truncation(self) -> Truncation:
+        return self._job.truncation
+
+    @property
+    def closure(self) -> Closure | None:
+        return self._job.closure
+
+    @property
+    def threads(self) -> int | None:
+        return self._threads
+
+    @property
+    def memory_limit(self) -> float | None:
+        return self._memory_limit
+
+    @property
+    def comm(self) -> Any:
+        return self._comm
+
+    @property
+    def expansions(self) -> tuple[Expansion, ...]:
+        """The exponents of each bath. A multi-index counts through them in this order."""
+        return self._job.expansions
+
+    @property
+    def n_ados(self) -> int:
+        """The size of the hierarchy, ρ included."""
+        return self._job.layout.hierarchy.size
+
+    def evolve(
+        self,
+        rho0: MatrixLike | State,
+        times: ArrayLike,
+        observables: Mapping[str, MatrixLike] | None = None,
+        tol: float = 1e-8,
+        propagator: str = "auto",
+        *,
+        progress: bool | None = None,
+        checkpoint: str | os.PathLike[str] | None = None,
+        checkpoint_every: float = 600.0,
+        resume: bool = False,
+    ) -> Result:
+        """Propagate `rho0`, which holds at `times[0]`, and record ρ at all `times`.
+
+        rho0: a ket or any square matrix, beside thermal baths; or a State. It is not normalized.
+        times: increasing, at any spacing. Their number does not change the steps taken.
+        observables: operators O by name, for `Result.expect` to hold Tr(O ρ).
+        tol: the error allowed to the propagator over the whole run, relative to the trace norm
+            of `rho0`. It does not cover the error of the decomposition and truncation.
+        propagator: "auto", "arnoldi", "chebyshev", "dense" or "taylor". Drives take "taylor".
+        progress: whether a long run shows a bar; by default, in a terminal or notebook.
+        checkpoint: a file to save the run to every `checkpoint_every` seconds and on a signal,
+            and with `resume` to go on from.
+
+        Raises InstabilityError if the hierarchy diverges, and gives an UnphysicalWarning if a
+        density matrix turns clearly negative.
+        """
+        if resume and checkpoint is None:
+            raise ValueError("resume needs checkpoint=, the file to go on from")
+        run = Run(self, rho0, times, observables, tol, propagator, progress)
+        with closing(run.progress):
+            if checkpoint is None:
+                run.advance()
+            else:
+                from heomx._files.checkpoint import drive
+
+                drive(run, checkpoint, checkpoint_every, resume)
+        run.warn_of_doubts()
+        return run.result()
+
+    def steady_state(self, tol: float = 1e-10, max_iterations: int = 5000) -> State:
+        """The state of unit trace that does not change, by a preconditioned iterative solve.
+
+        Its `residual`, which estimates its error, is at most `tol`. Raises ValueError if the
+        model has no unique steady state, and RuntimeError if the solve does not converge.
+        """
+        tol, limit = as_tolerance(tol), as_count(max_iterations, "max_iterations", minimum=1)
+        return _steady.steady_state(self._job, self._core, tol, limit)
+
+    def correlation(
+        self,
+        A: MatrixLike,
+        B: MatrixLike,
+        times: ArrayLike,
+        state: MatrixLike | State | None = None,
+        tol: float = 1e-8,
+    ) -> ComplexArray:
+        """⟨A(t) B⟩ = Tr(A exp(Lt) B state), at `times` ≥ 0.
+
+        `state` holds at t = 0. It is a State, a ket or a matrix; by default the steady state.
+        """
+        d = self.model.dimension
+        a, b, delays = as_matrix(A, "A", d), as_matrix(B, "B", d), as_times(times)
+        tol = as_tolerance(tol)
+        if delays[0] < 0:
+            raise ValueError(
+                f"times must not be negative, got {delays[0]:g}; in a steady state, "
+                "⟨A(-t) B⟩ is the conjugate of ⟨B†(t) A†⟩"
+            )
+        start = as_initial(
+            self.steady_state() if state is None else state, "state", self._job.layout, d
+        )
+        result = self.evolve(b @ start, np.union1d([0.0], delays), {"A": a}, tol)
+        return result.expect["A"][-len(delays) :].astype(complex)
+
+    def heat_currents(self, state: State, time: float | None = None) -> RealArray:
+        """The energy that each bath gives up per time unit: -d⟨H_bath,j + V_j B_j⟩/dt.
+
+        Positive currents flow into the system. They include the closure's share, and without
+        jumps or drives they sum to d⟨H⟩/dt. A driven model needs the `time` of the state.
+        """
+        if not isinstance(state, State):
+            raise TypeError(
+                "state must be a State, from steady_state() or Result.final, as the currents "
+                f"depend on its ADOs; got {describe(state)}"
+            )
+        state._check(self._job.layout, self.model.dimension, "state")
+        return _heat.heat_currents(self._job, state, time)
+
+    @overload
+    def generator(self, sparse: Literal[False] = False) -> "LinearOperator[np.complex128]": ...
+    @overload
+    def generator(self, sparse: Literal[True]) -> "csr_array[np.complex128]": ...
+    def generator(self, sparse: bool = False) -> Any:
+        """L in dx/dt = L x, with x = `state.ados.ravel()`; per time unit, and without drives.
+
+        A scipy LinearOperator, or with `sparse` a CSR array, which suits small hierarchies only.
+        """
+        if self._job.layout.ranks > 1:
+            raise ValueError("the generator needs the whole hierarchy: use a solver without comm")
+        return (_generator.sparse_matrix if sparse else _generator.linear_operator)(self)
+
+    def _room(self, needed: float) -> float:
+        """The memory limit as it stands now. The tables count as needed, so also as free."""
+        if self.memory_limit is not None or needed < min(self._limit, 1e7):  # not worth asking
+            return self._limit
+        return free_memory() + self._core.table_bytes
+
+    def _require_memory(self, propagator: str, parts: int, outputs: int) -> None:
+        job = self._job
+        output = 16.0 * outputs * self.model.dimension**2
+        needed = job.least_bytes(propagator, parts) + output
+        if needed <= (limit := self._room(needed)):
+            return
+        fix = ""
+        if job.least_bytes("auto", parts) + output <= limit:
+            fix = f'Use propagator="auto" in place of "{propagator}"'
+        elif needed - output <= limit:
+            fix = f"Ask for fewer times: ρ at {outputs:,} of them takes {format_bytes(output)}"
+        raise job.refusal(needed, limit, self.memory_limit is not None, fix)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        settings = self._job.settings.values()
+        return type(self), (self.model, *settings, self.threads, self.memory_limit, self.comm)
+
+    def __repr__(self) -> str:
+        settings = ", ".join(map(str, self._job.settings.values()))
+        return f"<HEOM: d = {self.model.dimension}, {self.n_ados:,} ADOs; {settings}>"
