@@ -1,0 +1,105 @@
+"""The core's generator against the literal equations, on every path through it."""
+
+import itertools
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import literal
+from heomx import _core
+from random_models import CLOSURES, TRUNCATIONS, complex_normal, problem
+
+FEATURES = ["complex rates", "transfers", "zeros", "degenerate", "equal baths", "jumps"]
+seeds = st.integers(0, 2**32)
+truncations = st.sampled_from(TRUNCATIONS)
+features = st.sets(st.sampled_from(FEATURES))
+any_couplings = st.sampled_from(["site", "dense", "diagonal", "commuting", "mixed"])
+every_closure = pytest.mark.parametrize("closure", CLOSURES, ids="+".join)
+
+
+def examples(count):
+    return settings(max_examples=count, deadline=None, derandomize=True, database=None)
+
+
+def compare(case, kernels, tolerance=1e-11, threads=(1, 2, 3)):
+    solver = case.solver(kernel=kernels[0])
+    equations = case.equations(solver)
+    d = len(case.hamiltonian)
+    state = np.random.default_rng(0).normal(size=(2, solver.hierarchy.size, d, d))
+    expected = equations.derivative(equations.unpack(state))
+    allowed = tolerance * max(1, abs(expected).max())
+    for path in itertools.product(kernels, _core.simd_levels(), threads):
+        solver = case.solver(kernel=path[0], simd=path[1], threads=path[2])
+        derivative = solver.apply(state)
+        assert abs(equations.unpack(derivative) - expected).max() <= allowed, path
+        assert abs(solver.apply(state[:1])[0] - derivative[0]).max() <= allowed, path
+
+
+@every_closure
+@examples(20)
+@given(seeds, st.integers(1, 3), any_couplings, truncations, features)
+def test_few_levels(closure, seed, d, coupling, truncation, features):
+    compare(problem(seed, d, coupling, closure, truncation, features), ["small", "dense", "auto"])
+
+
+@every_closure
+@examples(15)
+@given(seeds, st.integers(4, 11), truncations, features)
+def test_site_couplings(closure, seed, d, truncation, features):
+    compare(problem(seed, d, "site", closure, truncation, features), ["site", "dense", "auto"])
+
+
+@every_closure
+@examples(12)
+@given(seeds, st.integers(4, 11), any_couplings, truncations, features)
+def test_general_couplings(closure, seed, d, coupling, truncation, features):
+    compare(problem(seed, d, coupling, closure, truncation, features), ["dense", "auto"])
+
+
+@every_closure
+@examples(6)
+@given(seeds, st.integers(4, 11), truncations, features)
+def test_interpolated_blocks(closure, seed, d, truncation, features):
+    case = problem(seed, d, "site", closure, truncation, features - {"complex rates"})
+    compare(case, ["interpolated"], tolerance=1e-8)
+
+
+@pytest.mark.parametrize("closure", [("nz2", "diagonal"), ("nz2", "full")], ids="+".join)
+@pytest.mark.parametrize(
+    ("kernel", "d", "coupling"), [("small", 2, "dense"), ("site", 7, "site"), ("dense", 5, "dense")]
+)
+def test_hierarchy_large_enough_to_share_among_threads(closure, kernel, d, coupling):
+    cases = (problem(i, d, coupling, closure, "depth", ["complex rates"], 0) for i in range(99))
+    case = next(x for x in cases if sum(len(bath.rates) for bath in x.baths) == 6)
+    compare(case._replace(truncation=("depth", 6)), [kernel], threads=(1, 2, 5))
+
+
+@examples(80)
+@given(seeds, truncations, features)
+def test_hierarchy_holds_what_the_truncation_keeps(seed, truncation, features):
+    case = problem(seed, 2, "dense", CLOSURES[0], truncation, features, most=200)
+    solver = case.solver()
+    hierarchy, equations = solver.hierarchy, case.equations(solver)
+    indices = equations.indices
+    assert sorted(indices) == sorted(literal.hierarchy(case.baths, *case.truncation))
+    assert not any(indices[0])
+    assert [hierarchy.find(n) for n in indices] == list(range(hierarchy.size))
+    assert (
+        np.arange(hierarchy.size) + hierarchy.partner_offsets()
+    ).tolist() == equations.partners()
+    children = {literal.shift(n, k, 1) for n in indices for k in equations.modes}
+    assert all(hierarchy.find(n) is None for n in children - set(indices))
+
+
+@examples(20)
+@given(seeds, st.integers(1, 6), st.integers(1, 2))
+def test_operators_multiply_every_ado(seed, d, parts):
+    case = problem(seed, d, "dense", CLOSURES[0], "depth", ["complex rates"])
+    solver = case.solver()
+    equations, rng = case.equations(solver), np.random.default_rng(seed)
+    state = rng.normal(size=(parts, solver.hierarchy.size, d, d))
+    left, right = complex_normal(rng, 2, d, d)
+    product = equations.unpack(solver.hierarchy.multiply(state, left, right))
+    assert abs(product - left @ equations.unpack(state) @ right).max() < 1e-12
