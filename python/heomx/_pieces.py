@@ -78,15 +78,16 @@ def _bisect(
         limit = np.maximum(np.maximum(allowed, rounding), 1e-4 * area / width)
 
         piece = np.searchsorted(left, times, side="right") - 1
-        check = (piece >= 0) & (times <= right[piece]) & (error <= limit)[piece]
-        piece = piece[check]
-        fitted = _evaluate(coefficients[piece], (times[check] - left[piece]) / width[piece])
-        np.maximum.at(error, piece, np.abs(fitted - values[check]))
+        check = (error <= limit)[piece]
+        i = piece[check]
+        fitted = _evaluate(coefficients[i], (times[check] - left[i]) / width[i])
+        np.maximum.at(error, i, np.abs(fitted - values[check]))
 
         done = (error <= limit) | (width <= 64 * _EPSILON * reach)
         rough = error > np.maximum(allowed, 1e-3 * np.ptp(at_nodes, axis=1))
         accepted.append((left[done], coefficients[done], rough[done]))
         count += int(done.sum())
+        times, values = times[~done[piece]], values[~done[piece]]
         middle = (left + right)[~done] / 2
         left = np.column_stack([left[~done], middle]).ravel()
         right = np.column_stack([middle, right[~done]]).ravel()
