@@ -1,0 +1,43 @@
+// What the binding files share. python/heomx/_core.pyi documents the module.
+#pragma once
+
+#include <pybind11/complex.h>
+#include <pybind11/numpy.h>
+#include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
+
+#include <memory>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "heomx/heomx.hpp"
+
+namespace heomx::bindings {
+
+namespace py = pybind11;
+
+/// Converted if need be.
+template <class T>
+using Input = py::array_t<T, py::array::c_style | py::array::forcecast>;
+/// Written in place, so never converted.
+template <class T>
+using Output = py::array_t<T, py::array::c_style>;
+
+Matrix to_matrix(const Input<Complex>& array);
+/// A State on the memory of a (parts, ADOs, d, d) array.
+State borrow_state(const py::array& array, const Hierarchy& hierarchy);
+Closure to_closure(const std::string& correction, const std::string& terminator);
+Propagator to_propagator(const std::string& name);
+Kernel to_kernel(const std::string& name);
+const char* name_of(Propagator propagator);
+const char* name_of(Kernel kernel);
+/// Null for None.
+std::shared_ptr<Communicator> to_communicator(const py::object& object);
+
+void bind_model(py::module_& module);
+void bind_hierarchy(py::module_& module);
+void bind_estimate(py::module_& module);
+void bind_solver(py::module_& module);
+
+}  // namespace heomx::bindings

@@ -1,0 +1,27 @@
+#include "bindings.hpp"
+
+#ifdef _OPENMP
+#include <omp.h>
+#include <pthread.h>
+#endif
+
+PYBIND11_MODULE(_core, module) {
+  using namespace heomx::bindings;
+#if defined(_OPENMP) && !defined(KMP_VERSION_MAJOR)
+  // A forked child would wait for ever on GNU OpenMP's threads, which it does not inherit.
+  pthread_atfork([] { omp_pause_resource_all(omp_pause_soft); }, nullptr, nullptr);
+#endif
+  // NOLINTNEXTLINE(performance-unnecessary-value-param): pybind11 fixes the signature.
+  py::register_local_exception_translator([](std::exception_ptr thrown) {
+    try {
+      if (thrown) std::rethrow_exception(thrown);
+    } catch (const heomx::MemoryLimitError& error) {
+      py::set_error(PyExc_MemoryError, error.what());
+    }
+  });
+  bind_model(module);
+  bind_hierarchy(module);
+  bind_estimate(module);
+  bind_solver(module);
+  module.def("simd_levels", heomx::simd_levels);
+}

@@ -1,0 +1,152 @@
+// The solver. Its calls release the GIL, and take it back only to check for signals.
+#include <chrono>
+#include <mutex>
+
+#include "bindings.hpp"
+#include "support/checks.hpp"
+
+namespace heomx::bindings {
+namespace {
+
+using detail::require;
+
+// Python threads may share one solver, so its calls take turns.
+struct SharedSolver {
+  Solver solver;
+  std::size_t dimension;
+  std::recursive_mutex mutex{};
+  bool busy = false;
+
+  template <class Work>
+  auto use(const Work& work) {
+    const py::gil_scoped_release released;
+    const std::scoped_lock lock(mutex);
+    require(!busy, "a solver cannot be used from within its own callback");
+    busy = true;
+    const std::unique_ptr<bool, void (*)(bool*)> idle(&busy, [](bool* flag) { *flag = false; });
+    return work();
+  }
+
+  State borrow(const py::array& array) const {
+    const State state = borrow_state(array, solver.hierarchy());
+    require(static_cast<std::size_t>(array.shape(2)) == dimension, "state has dimension ",
+            array.shape(2), ", but the system has ", dimension);
+    return state;
+  }
+};
+
+struct Outcome : Report {
+  const char* status = "finished";
+  double time = 0;
+  double failure_time = 0;
+};
+
+// Runs signal handlers, and `callback` unless it is None, about ten times a second.
+std::function<Signal(double)> throttled(const py::object& callback) {
+  using Clock = std::chrono::steady_clock;
+  return [&callback, last = Clock::now()](double progress) mutable {
+    if (Clock::now() - last < std::chrono::milliseconds(100)) return Signal::proceed;
+    const py::gil_scoped_acquire held;
+    if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+    const std::string answer = callback.is_none() ? "proceed" : callback(progress).cast<std::string>();
+    last = Clock::now();
+    if (answer == "pause") return Signal::pause;
+    return answer == "stop" ? Signal::stop : Signal::proceed;
+  };
+}
+
+SharedSolver* construct(const Input<Complex>& hamiltonian, const std::vector<Bath>& baths,
+                        const Truncation& truncation, const std::string& correction,
+                        const std::string& terminator,
+                        const std::vector<std::pair<Input<Complex>, double>>& jumps, int threads,
+                        double memory_limit, const std::string& kernel, const std::string& simd,
+                        const py::object& communicator) {
+  Model model{to_matrix(hamiltonian), baths};
+  for (const auto& [matrix, rate] : jumps) model.jumps.push_back({to_matrix(matrix), rate});
+  const Options options{threads, memory_limit, to_kernel(kernel), simd == "auto" ? "" : simd,
+                        to_communicator(communicator)};
+  const py::gil_scoped_release released;
+  return new SharedSolver{{model, truncation, to_closure(correction, terminator), options},
+                          model.hamiltonian.dimension()};
+}
+
+py::array derivative(SharedSolver& self, const Input<double>& array) {
+  const State state = self.borrow(array);
+  Output<double> result({array.shape(0), array.shape(1), array.shape(2), array.shape(3)});
+  double* out = result.mutable_data();
+  self.use([&] {
+    const std::size_t size = self.solver.part_size();
+    for (std::size_t p = 0; p < state.parts(); ++p) self.solver.apply(state.data() + p * size, out + p * size);
+  });
+  return std::move(result);
+}
+
+Outcome evolve(SharedSolver& self, const Output<double>& array, double start, const Input<double>& times,
+               Output<Complex>& out, double tol, const std::string& propagator, double scale,
+               const std::vector<Drive>& drives, const py::object& monitor) {
+  require(array.writeable(), "state is read-only");
+  State state = self.borrow(array);
+  state.time = start;
+  state.scale = scale;
+  const std::size_t elements = self.dimension * self.dimension;
+  const std::vector<double> output_times(times.data(), times.data() + times.size());
+  require(static_cast<std::size_t>(out.size()) == output_times.size() * elements,
+          "out must hold one matrix for each time");
+  Complex* next = out.mutable_data();
+  const Observer record = [&](double, const Matrix& rho) { next = std::copy_n(rho.data(), elements, next); };
+  const EvolveOptions options{tol, to_propagator(propagator), drives, throttled(monitor)};
+  try {
+    const Report report = self.use([&] { return self.solver.evolve(state, output_times, record, options); });
+    return {report, report.finished ? "finished" : "stopped", state.time};
+  } catch (const InstabilityError& error) {
+    return {error.report, "unstable", state.time, error.time};
+  }
+}
+
+SteadyReport steady_state(SharedSolver& self, const Output<double>& array, double tol,
+                          std::size_t max_iterations) {
+  require(array.writeable(), "state is read-only");
+  State guess = self.borrow(array);
+  const py::object none = py::none();
+  const std::function<Signal(double)> monitor = throttled(none);
+  return self.use([&] { return self.solver.steady_state(guess, tol, max_iterations, monitor); });
+}
+
+}  // namespace
+
+void bind_solver(py::module_& module) {
+  using namespace py::literals;
+  py::class_<Outcome>(module, "Report")
+      .def_readonly("status", &Outcome::status)
+      .def_readonly("time", &Outcome::time)
+      .def_readonly("failure_time", &Outcome::failure_time)
+      .def_readonly("outputs", &Outcome::outputs)
+      .def_property_readonly("propagator", [](const Outcome& self) { return name_of(self.propagator); })
+      .def_readonly("steps", &Outcome::steps)
+      .def_readonly("applications", &Outcome::applications)
+      .def_readonly("error", &Outcome::error);
+
+  py::class_<SteadyReport>(module, "SteadyReport")
+      .def_readonly("converged", &SteadyReport::converged)
+      .def_readonly("residual", &SteadyReport::residual)
+      .def_readonly("iterations", &SteadyReport::iterations);
+
+  using Self = const SharedSolver&;
+  py::class_<SharedSolver>(module, "Solver")
+      .def(py::init(&construct), "hamiltonian"_a, "baths"_a, "truncation"_a, "correction"_a,
+           "terminator"_a, py::kw_only(), "jumps"_a = py::tuple(), "threads"_a = 0,
+           "memory_limit"_a = 0.0, "kernel"_a = "auto", "simd"_a = "auto", "communicator"_a = py::none())
+      .def_property_readonly("hierarchy", [](Self self) { return self.solver.hierarchy(); })
+      .def_property_readonly("kernel", [](Self self) { return name_of(self.solver.kernel()); })
+      .def_property_readonly("simd", [](Self self) { return self.solver.simd(); })
+      .def_property_readonly("threads", [](Self self) { return self.solver.threads(); })
+      .def_property_readonly("table_bytes", [](Self self) { return self.solver.table_bytes(); })
+      .def("apply", derivative, "state"_a)
+      .def("evolve", evolve, "state"_a.noconvert(), "start"_a, "times"_a, "out"_a.noconvert(),
+           py::kw_only(), "tol"_a = 1e-8, "propagator"_a = "auto", "scale"_a = 0.0,
+           "drives"_a = py::tuple(), "monitor"_a = py::none())
+      .def("steady_state", steady_state, "state"_a.noconvert(), py::kw_only(), "tol"_a = 1e-10,
+           "max_iterations"_a = 5000);
+}
+
+}  // namespace heomx::bindings

@@ -1,0 +1,52 @@
+// The set of ADOs, and access to them in a State.
+#pragma once
+
+#include <cstddef>
+#include <memory>
+#include <optional>
+#include <vector>
+
+#include "heomx/model.hpp"
+#include "heomx/settings.hpp"
+#include "heomx/state.hpp"
+
+namespace heomx {
+
+namespace detail {
+struct AdoSet;
+}
+
+/// ADOs stand in lexicographic order of their sorted lists of modes, with n̄ right after n, so
+/// ρ itself is first. A rank holds one contiguous range; positions count from its start.
+/// Copies share their data.
+class Hierarchy {
+ public:
+  Hierarchy(const std::vector<Bath>& baths, const Truncation& truncation,
+            const Options& options = {});
+
+  /// ADOs on all ranks.
+  std::size_t size() const;
+  /// Where this rank's range begins, and its length.
+  std::size_t first() const;
+  std::size_t local_size() const;
+  std::size_t modes() const;
+
+  /// n, with one entry per mode.
+  std::vector<unsigned> multi_index(std::size_t position) const;
+  /// The position of n̄.
+  std::size_t partner(std::size_t position) const;
+  /// The position of n, if this rank holds it.
+  std::optional<std::size_t> find(const std::vector<unsigned>& index) const;
+
+  /// ρ_n, scaled by Π 1/(s_k^n_k √n_k!) with s_k = √max(|a_k|, |a_k̄|).
+  Matrix ado(const State& state, std::size_t position = 0) const;
+  /// Sets each ADO of the two-part `product` to left · ρ_n · right.
+  void multiply(const Matrix& left, const State& state, const Matrix& right, State& product) const;
+
+ private:
+  friend class Solver;
+  std::shared_ptr<const detail::AdoSet> set_;
+  int threads_;
+};
+
+}  // namespace heomx

@@ -1,0 +1,74 @@
+// The approximations, and how the work is run.
+#pragma once
+
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "heomx/communicator.hpp"
+
+namespace heomx {
+
+namespace detail {
+class Membership;
+}
+
+/// Which auxiliary density operators (ADOs) ρ_n are kept. Modes k are numbered through the baths'
+/// exponents in order, and conjugate modes must be treated alike.
+class Truncation {
+ public:
+  /// Σ n_k ≤ levels.
+  static Truncation depth(long long levels);
+  /// Σ n_k |ν_k| ≤ rate, to a relative 1e-12.
+  static Truncation frequency(double rate);
+  /// Σ costs[k][n_k − 1] ≤ 1. No row may fall, and n_k goes no further than row k does.
+  static Truncation budget(std::vector<std::vector<double>> costs);
+  /// Exactly these multi-indices, which must include every parent of each.
+  static Truncation members(std::vector<std::vector<unsigned>> indices);
+
+ private:
+  friend class detail::Membership;
+  enum class Kind { depth, frequency, budget, members };
+  explicit Truncation(Kind kind, double limit = 0) : kind_(kind), limit_(limit) {}
+
+  Kind kind_;
+  double limit_;
+  std::vector<std::vector<double>> costs_;
+  std::vector<std::vector<unsigned>> indices_;
+};
+
+/// How the residual of C(t) acts on each ADO.
+enum class Correction { none, ishizaki_tanimura, nz2, rf2 };
+/// How the ADOs just outside the hierarchy act on those inside. RF2 has no full form.
+enum class Terminator { none, diagonal, full };
+
+struct Closure {
+  Correction correction = Correction::nz2;
+  Terminator terminator = Terminator::diagonal;
+};
+
+/// How the generator is applied. All give the same numbers, `interpolated` to about 1e-8.
+enum class Kernel {
+  automatic,
+  small,         ///< d ≤ 3.
+  site,          ///< d ≥ 4, every coupling v|j⟩⟨j|, and not RF2.
+  interpolated,  ///< As `site`, for real rates, with Ξ_n interpolated in γ_n.
+  dense,         ///< Any model.
+};
+
+struct Options {
+  /// The most threads to use. Zero asks OpenMP at each call.
+  int threads = 0;
+  /// Bytes for one rank. Zero means the machine's physical memory.
+  double memory_limit = 0;
+  Kernel kernel = Kernel::automatic;
+  /// One of simd_levels(), or empty for the best.
+  std::string simd{};
+  /// Spreads the hierarchy over ranks. Every call on the solver is then collective.
+  std::shared_ptr<Communicator> communicator{};
+};
+
+/// The vector kernels that run on this CPU, best first.
+std::vector<std::string> simd_levels();
+
+}  // namespace heomx

@@ -1,0 +1,157 @@
+#include "closure/closure_terms.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+namespace heomx::detail {
+namespace {
+
+// [(Γ + s)⁻¹ a]_k, which is a_k / (ν_k + s) for a mode outside any cluster.
+Complex laplace_transform(const std::vector<Mode>& modes, std::size_t k, Complex s,
+                          bool conjugated) {
+  const auto amplitude = [&](std::size_t l) { return conjugated ? modes[l].b : modes[l].a; };
+  const std::vector<std::size_t>& cluster = modes[k].cluster;
+  if (cluster.empty()) {
+    const Complex denominator = modes[k].rate + s;
+    return amplitude(k) * std::conj(denominator) / std::norm(denominator);
+  }
+  const auto place = [&](std::size_t mode) {
+    return static_cast<std::size_t>(std::find(cluster.begin(), cluster.end(), mode) -
+                                    cluster.begin());
+  };
+  Matrix shifted(cluster.size());
+  for (const std::size_t l : cluster) {
+    shifted(place(l), place(l)) = modes[l].rate + s;
+    for (const Transfer& feed : modes[l].feeds) shifted(place(l), place(feed.source)) -= feed.rate;
+  }
+  const Matrix resolvent = inverse(shifted);
+  Complex sum = 0;
+  for (const std::size_t l : cluster) sum += resolvent(place(k), place(l)) * amplitude(l);
+  return sum;
+}
+
+}  // namespace
+
+ClosureTerms::ClosureTerms(const Model& model, const Closure& closure,
+                           const std::vector<Mode>& modes, const Eigenbasis& eigenbasis)
+    : closure_(closure),
+      modes_(modes),
+      energies_(eigenbasis.energies),
+      first_mode_{0},
+      slowest_rate_(HUGE_VAL) {
+  for (const Bath& bath : model.baths) {
+    Residual& residual = residuals_.emplace_back();
+    for (const auto [amplitude, rate] : bath.residual) {
+      residual.amplitude_re.push_back(amplitude.real());
+      residual.amplitude_im.push_back(amplitude.imag());
+      residual.rate_re.push_back(rate.real());
+      residual.rate_im.push_back(rate.imag());
+      slowest_rate_ = std::min(slowest_rate_, rate.real());
+    }
+    first_mode_.push_back(first_mode_.back() + bath.exponents.size());
+  }
+  for (const Mode& mode : modes) slowest_rate_ = std::min(slowest_rate_, mode.rate.real());
+  if (slowest_rate_ == HUGE_VAL) slowest_rate_ = 1;  // D is zero, so any rate serves.
+}
+
+bool ClosureTerms::terminates() const {
+  const auto clustered = [](const Mode& mode) { return !mode.cluster.empty(); };
+  return closure_.terminator == Terminator::diagonal ||
+         (closure_.terminator == Terminator::full &&
+          std::any_of(modes_.begin(), modes_.end(), clustered));
+}
+
+bool ClosureTerms::depends_on_decay() const {
+  return correction() == Correction::nz2 ||
+         (correction() == Correction::ishizaki_tanimura && terminates());
+}
+
+void ClosureTerms::weights(const Membership& membership, IndexView index,
+                           std::vector<unsigned>& out) const {
+  if (closure_.terminator == Terminator::none) {
+    out.assign(modes_.size(), 0);
+    return;
+  }
+  membership.ending_weights(index, out);
+  if (closure_.terminator == Terminator::diagonal) return;
+  // The full terminator leaves only the clusters to this one.
+  for (std::size_t k = 0; k < modes_.size(); ++k) {
+    if (modes_[k].cluster.empty()) out[k] = 0;
+  }
+}
+
+void ClosureTerms::Values::add(double factor, const Values& other) {
+  for (std::size_t e = 0; e < left.dimension() * left.dimension(); ++e) {
+    left.data()[e] += factor * other.left.data()[e];
+    right.data()[e] += factor * other.right.data()[e];
+  }
+}
+
+Complex ClosureTerms::Residual::at(Complex s) const {
+  double re = 0;
+  double im = 0;
+  const std::size_t count = rate_re.size();
+#pragma omp simd reduction(+ : re, im)
+  for (std::size_t k = 0; k < count; ++k) {
+    const double x = rate_re[k] + s.real();
+    const double y = rate_im[k] + s.imag();
+    const double reciprocal = 1 / (x * x + y * y);
+    re += (amplitude_re[k] * x + amplitude_im[k] * y) * reciprocal;
+    im += (amplitude_im[k] * x - amplitude_re[k] * y) * reciprocal;
+  }
+  return {re, im};
+}
+
+Complex ClosureTerms::terminator(std::size_t bath, Complex s, const std::vector<unsigned>& weights,
+                                 bool conjugated) const {
+  Complex sum = 0;
+  for (std::size_t k = first_mode_[bath]; k < first_mode_[bath + 1]; ++k) {
+    if (weights[k] == 0) continue;
+    sum += static_cast<double>(weights[k]) * laplace_transform(modes_, k, s, conjugated);
+  }
+  return sum;
+}
+
+ClosureTerms::Values ClosureTerms::evaluate(std::size_t bath, Complex decay,
+                                            const std::vector<unsigned>& weights) const {
+  const std::size_t d = energies_.size();
+  Values values{Matrix(d), Matrix(d)};
+  if (correction() == Correction::none) return values;
+  const bool markovian = correction() == Correction::ishizaki_tanimura;
+  const Complex shift = correction() == Correction::rf2 ? 0 : decay;
+  const Residual& residual = residuals_[bath];
+  // The residual's D̄(s) is conj D(conj s), which a real γ finds at the transposed element.
+  const bool mirrored = markovian || shift.imag() == 0;
+  const auto repeats_first = [&](std::size_t a, std::size_t b) {
+    return a + b > 0 && (markovian || a == b);
+  };
+  const auto frequency = [&](std::size_t a, std::size_t b) {
+    return Complex(0, markovian ? 0 : energies_[a] - energies_[b]);
+  };
+  for (std::size_t a = 0; a < d; ++a) {
+    for (std::size_t b = 0; b < d; ++b) {
+      if (repeats_first(a, b)) continue;
+      const Complex s = markovian ? 0 : shift + frequency(a, b);
+      values.left(a, b) = residual.at(s);
+      if (mirrored) {
+        values.right(b, a) = std::conj(values.left(a, b));
+      } else {
+        values.right(a, b) = std::conj(residual.at(std::conj(s)));
+      }
+    }
+  }
+  for (std::size_t a = 0; a < d; ++a) {
+    for (std::size_t b = 0; b < d; ++b) {
+      if (repeats_first(a, b)) {
+        values.left(a, b) = values.left(0, 0);
+        values.right(a, b) = values.right(0, 0);
+      } else {
+        values.left(a, b) += terminator(bath, shift + frequency(a, b), weights, false);
+        values.right(a, b) += terminator(bath, shift + frequency(a, b), weights, true);
+      }
+    }
+  }
+  return values;
+}
+
+}  // namespace heomx::detail

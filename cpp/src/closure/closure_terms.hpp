@@ -1,0 +1,58 @@
+// The functions behind every correction and the diagonal terminator:
+//   D_j(s) = Σ_residual a / (ν + s) + Σ_k w_k a_k / (ν_k + s),   and D̄_j(s) with b for a,
+// where w_k = n_k + 1 if n + e_k is outside the hierarchy, and 0 otherwise.
+#pragma once
+
+#include <cstddef>
+#include <vector>
+
+#include "heomx/model.hpp"
+#include "heomx/settings.hpp"
+#include "hierarchy/membership.hpp"
+#include "support/matrices.hpp"
+
+namespace heomx::detail {
+
+class ClosureTerms {
+ public:
+  /// Keeps a reference to `modes`.
+  ClosureTerms(const Model& model, const Closure& closure, const std::vector<Mode>& modes,
+               const Eigenbasis& eigenbasis);
+
+  Correction correction() const { return closure_.correction; }
+  bool terminates() const;
+  bool depends_on_decay() const;
+  /// The distance from the origin to the nearest pole of any D_j, on the real axis.
+  double slowest_rate() const { return slowest_rate_; }
+
+  /// w_k for every mode.
+  void weights(const Membership& membership, IndexView index, std::vector<unsigned>& out) const;
+
+  /// D_j and D̄_j for each pair (a, b) of eigenstates: at s = γ + iω_ab for NZ2 and at iω_ab for
+  /// RF2. Ishizaki-Tanimura takes the residual at 0 and the terminator at γ.
+  struct Values {
+    Matrix left;
+    Matrix right;
+    void add(double factor, const Values& other);
+  };
+  Values evaluate(std::size_t bath, Complex decay, const std::vector<unsigned>& weights) const;
+
+ private:
+  // One array for each real part, so that the sum vectorizes.
+  struct Residual {
+    std::vector<double> amplitude_re, amplitude_im, rate_re, rate_im;
+    Complex at(Complex s) const;
+  };
+  /// The terminator's share of D(s), or with `conjugated` of D̄(s).
+  Complex terminator(std::size_t bath, Complex s, const std::vector<unsigned>& weights,
+                     bool conjugated) const;
+
+  Closure closure_;
+  const std::vector<Mode>& modes_;
+  std::vector<double> energies_;
+  std::vector<Residual> residuals_;
+  std::vector<std::size_t> first_mode_;
+  double slowest_rate_ = 0;
+};
+
+}  // namespace heomx::detail

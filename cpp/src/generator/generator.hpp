@@ -1,0 +1,110 @@
+// The matrix-free generator L of the hierarchy, on one packed part of a state.
+#pragma once
+
+#include <cstddef>
+#include <functional>
+#include <memory>
+#include <optional>
+#include <vector>
+
+#include "generator/complex_planes.hpp"
+#include "generator/halo.hpp"
+#include "generator/links.hpp"
+#include "generator/resolvent.hpp"
+#include "generator/row_kernel.hpp"
+#include "generator/system_map.hpp"
+#include "heomx/model.hpp"
+#include "heomx/settings.hpp"
+
+namespace heomx::detail {
+
+/// It works in the basis that suits its kernel: the model's own, or the eigenbasis of H.
+class Generator {
+ public:
+  /// Keeps references to `set` and to the communicator. The model's matrices are exactly Hermitian.
+  Generator(Team& team, const Model& model, const Closure& closure, const AdoSet& set,
+            const Options& options);
+
+  const AdoSet& set() const { return set_; }
+  const simd::Table& simd() const { return simd_; }
+  const Eigenbasis& eigenbasis() const { return eigenbasis_; }
+  Communicator* communicator() const { return communicator_; }
+  Kernel kernel() const { return kernel_->kind(); }
+  std::size_t dimension() const { return d_; }
+  std::size_t size() const { return set_.own.size() * d_ * d_; }
+  std::size_t chunks() const { return chunks_.size(); }
+  std::size_t bytes() const;
+  Complex decay(std::size_t ado) const {
+    return {decay_re_[ado], decay_im_.empty() ? 0 : decay_im_[ado]};
+  }
+  /// Points of the upper half plane around which the spectrum roughly ends, on all ranks.
+  const std::vector<Complex>& spectral_corners() const { return corners_; }
+
+  /// Carries out `update` on x and Lx, and returns this rank's share of ‖y‖².
+  double apply(Team& team, const double* x, const simd::Update& update);
+
+  /// Between the model's basis and the working one.
+  bool rotates() const { return rotates_; }
+  Matrix to_working(const Matrix& matrix) const;
+  Matrix to_model(const Matrix& matrix) const;
+  void rotate(Team& team, double* x, bool into_working);
+  /// In the working basis.
+  Resolvent resolvent() const;
+
+  /// y += map(x).
+  void add(Team& team, const SystemMap& map, const double* x, double* y);
+  /// Loads each own ADO of x as a workpiece, runs change(ado, workpiece), and packs it back.
+  void transform(Team& team, double* x, const std::function<void(std::size_t, Workpiece&)>& change);
+
+ private:
+  struct Chunk {
+    std::size_t first;
+    std::uint32_t count;
+    std::uint32_t number;
+  };
+  struct alignas(64) Worker {
+    Buffer<double> out;
+    Buffer<double> scratch;
+    Workpiece work;
+  };
+
+  void tabulate_decay(Team& team, const Graph& graph);
+  void find_corners(Team& team, const Model& model);
+  /// Slots [begin, end) in chunks, by their own order with pairs whole, or by the kernel's.
+  std::vector<Chunk> cut(std::size_t begin, std::size_t end, bool keep_pairs) const;
+  void put_interior_first(Team& team);
+  void hire(Team& team);
+
+  simd::Rows compute(const Chunk& chunk, bool local, const double* x, Worker& worker) const;
+  void add_remaining_terms(const simd::Rows& rows, Worker& worker) const;
+  double update_chunks(Team& team, std::size_t begin, std::size_t end, const double* x,
+                       const simd::Update& update);
+  void fill_outside(Team& team, const double* x);
+  void fill_ghost_rows(Team& team, const double* x);
+  template <class Change>
+  void transform_pair(double* x, std::size_t slot, Worker& worker, const Change& change) const;
+
+  const AdoSet& set_;
+  const simd::Table& simd_;
+  Communicator* communicator_;
+  std::size_t d_;
+  Eigenbasis eigenbasis_;
+  bool rotates_ = false;
+  std::optional<Links> links_;
+  std::unique_ptr<RowKernel> kernel_;
+  SystemMap jumps_;
+  /// γ by slot.
+  Buffer<double> decay_re_, decay_im_;
+  std::vector<Complex> corners_;
+
+  /// The first `interior_` chunks need nothing from other ranks.
+  std::vector<Chunk> chunks_, ghost_chunks_, outside_chunks_;
+  std::size_t interior_ = 0;
+  std::optional<Halo> halo_;
+  std::optional<Resolvent> terminator_;
+  /// The values of the ghosts and of the outside ADOs.
+  Buffer<double> extra_;
+  std::vector<Worker> workers_;
+};
+
+}  // namespace heomx::detail

@@ -1,0 +1,60 @@
+#include "generator/row_kernel.hpp"
+
+#include <algorithm>
+
+#include "closure/block_classes.hpp"
+#include "support/checks.hpp"
+
+namespace heomx::detail {
+
+Complex KernelInput::closure_decay(std::size_t ado) const {
+  return closure.depends_on_decay() ? snap(decay(ado)) : 0;
+}
+
+std::vector<unsigned> KernelInput::weights(std::size_t ado) const {
+  std::vector<unsigned> result;
+  closure.weights(set.membership, set.own[ado], result);
+  return result;
+}
+
+Buffer<double> KernelInput::allocate(std::size_t count) const {
+  const auto bytes = static_cast<double>(count * sizeof(double));
+  check_memory(bytes, memory, static_cast<double>(set.total), "for its closure tables alone");
+  return Buffer<double>(count);
+}
+
+std::optional<std::size_t> site_of(const Matrix& coupling) {
+  if (!is_diagonal(coupling)) return std::nullopt;
+  std::optional<std::size_t> site;
+  for (std::size_t j = 0; j < coupling.dimension(); ++j) {
+    if (coupling(j, j) == 0.0) continue;
+    if (site) return std::nullopt;
+    site = j;
+  }
+  return site.value_or(0);
+}
+
+Kernel kernel_family(const Model& model, const Closure& closure, Kernel wanted) {
+  const std::size_t d = model.hamiltonian.dimension();
+  const auto on_site = [](const Bath& bath) { return site_of(bath.coupling).has_value(); };
+  // Redfield's Λ_j fills the whole matrix, even for a coupling on one site.
+  const bool sites = d >= 4 && closure.correction != Correction::rf2 &&
+                     std::all_of(model.baths.begin(), model.baths.end(), on_site);
+  switch (wanted) {
+    case Kernel::automatic:
+      if (d <= 3) return Kernel::small;
+      return sites && !model.baths.empty() ? Kernel::site : Kernel::dense;
+    case Kernel::small:
+      require(d <= 3, "the small kernel needs a dimension of at most 3, got ", d);
+      return wanted;
+    case Kernel::site:
+    case Kernel::interpolated:
+      require(sites, "the site kernels need a dimension of at least 4, every coupling on one ",
+              "site, and a correction other than RF2");
+      return Kernel::site;
+    default:
+      return Kernel::dense;
+  }
+}
+
+}  // namespace heomx::detail

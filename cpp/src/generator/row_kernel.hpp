@@ -1,0 +1,66 @@
+// One way to compute rows of the generator: the tables it needs, and the vector kernel they feed.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <vector>
+
+#include "closure/closure_terms.hpp"
+#include "generator/links.hpp"
+#include "generator/simd/table.hpp"
+#include "heomx/settings.hpp"
+#include "hierarchy/ado_set.hpp"
+#include "support/matrices.hpp"
+
+namespace heomx::detail {
+
+/// What a kernel is built from.
+struct KernelInput {
+  Team& team;
+  const Model& model;
+  const Eigenbasis& eigenbasis;
+  const AdoSet& set;
+  const ClosureTerms& closure;
+  const Links& links;
+  const simd::Table& simd;
+  /// Bytes that the kernel's tables may take.
+  double memory;
+
+  Complex decay(std::size_t ado) const { return decay_rate(set.own, ado, set.modes); }
+  /// γ_n as far as Ξ_n depends on it.
+  Complex closure_decay(std::size_t ado) const;
+  std::vector<unsigned> weights(std::size_t ado) const;
+  /// A table of `count` doubles, if the memory limit allows it.
+  Buffer<double> allocate(std::size_t count) const;
+};
+
+class RowKernel {
+ public:
+  virtual ~RowKernel() = default;
+  virtual Kernel kind() const = 0;
+  /// Rows in a chunk, which is as many as keep the scratch in cache. A pair may add one.
+  virtual std::size_t chunk_rows() const = 0;
+  /// Doubles of scratch for a chunk.
+  virtual std::size_t scratch_size() const = 0;
+  /// The own ADOs in the order of their chunks. Null for their own order, with pairs kept whole.
+  virtual const std::uint32_t* order() const { return nullptr; }
+  /// `chunk` numbers the rows if rows.local.
+  virtual void compute(const simd::Rows& rows, std::size_t chunk) const = 0;
+  virtual std::size_t bytes() const = 0;
+};
+
+/// The site j of a coupling v|j⟩⟨j|, if that is its form.
+std::optional<std::size_t> site_of(const Matrix& coupling);
+
+/// The kernel to try first: small, site or dense. Throws if `wanted` cannot serve the model.
+Kernel kernel_family(const Model& model, const Closure& closure, Kernel wanted);
+
+std::unique_ptr<RowKernel> make_small_kernel(const KernelInput& input);
+/// Null if `wanted` is automatic, and the blocks can be neither shared nor interpolated.
+std::unique_ptr<RowKernel> make_site_kernel(const KernelInput& input, Kernel wanted);
+/// Works in the eigenbasis of H.
+std::unique_ptr<RowKernel> make_dense_kernel(const KernelInput& input);
+
+}  // namespace heomx::detail

@@ -1,0 +1,15 @@
+// Compiled once for each instruction set. HEOMX_UNIT names its namespace, and HEOMX_WIDTH is the
+// number of doubles in its vectors.
+#include "generator/simd/dense_rows.hpp"
+#include "generator/simd/matrices.hpp"
+#include "generator/simd/site_rows.hpp"
+#include "generator/simd/small_rows.hpp"
+#include "generator/simd/streams.hpp"
+
+namespace heomx::detail::simd::HEOMX_UNIT {
+
+extern const Table table;
+const Table table{HEOMX_UNIT_NAME, native,   small_rows, site_rows, dense_rows,
+                  update,          products, dots,       combine};
+
+}  // namespace heomx::detail::simd::HEOMX_UNIT

@@ -1,0 +1,208 @@
+// Tables for couplings v|j⟩⟨j|: shared blocks, and a schedule that keeps them in cache.
+#include <algorithm>
+#include <numeric>
+
+#include "closure/block_classes.hpp"
+#include "closure/decay_grid.hpp"
+#include "generator/row_kernel.hpp"
+#include "generator/site_blocks.hpp"
+#include "support/checks.hpp"
+
+namespace heomx::detail {
+namespace {
+
+std::size_t tune(const char* n, std::size_t v) { const char* e = getenv(n); return e ? atoi(e) : v; }
+class SiteKernel final : public RowKernel {
+ public:
+  /// With a grid, `classes` go by its intervals and the blocks are polynomials.
+  SiteKernel(const KernelInput& input, const SiteBlocks& blocks, const BlockClasses& classes,
+             const DecayGrid* grid)
+      : simd_(input.simd),
+        d_(input.model.hamiltonian.dimension()),
+        cross_size_(blocks.cross_size()),
+        chunk_rows_(std::clamp<std::size_t>(tune("CHUNK", 2700) / (d_ * cross_size_) / 3 * 3, 6, 96)),
+        powers_(grid != nullptr ? DecayGrid::nodes : 1) {
+    for (const LinkOperator& link : input.links.operators) {
+      const std::size_t site = blocks.site_of_bath()[link.bath];
+      const double v = input.model.baths[link.bath].coupling(site, site).real();
+      const double direct = link.reads_direct ? v : 0;
+      const double partner = link.reads_partner ? v : 0;
+      links_.push_back({direct * link.left.real(), partner * link.left.imag(),
+                        partner * link.right.imag(), direct * link.right.real(), site});
+    }
+    const Buffer<std::uint64_t> first_block = tabulate(input, blocks, classes, grid);
+    sort_ados(input, grid);
+    group_ados(input, classes, first_block);
+  }
+
+  Kernel kind() const override { return powers_ > 1 ? Kernel::interpolated : Kernel::site; }
+  std::size_t chunk_rows() const override { return chunk_rows_; }
+  std::size_t scratch_size() const override { return (chunk_rows_ + 1) * d_ * cross_size_; }
+  const std::uint32_t* order() const override { return order_.data(); }
+  std::size_t bytes() const override {
+    return blocks_.bytes() + abscissas_.bytes() + order_.bytes() + groups_.bytes() + members_.bytes();
+  }
+  void compute(const simd::Rows& rows, std::size_t chunk) const override {
+    simd::SiteKernel kernel{links_.data(), blocks_.data(), powers_, abscissas_.data(), nullptr, 0, nullptr};
+    if (rows.local) {
+      kernel.groups = groups_.begin(chunk);
+      kernel.group_count = static_cast<std::size_t>(groups_.end(chunk) - kernel.groups);
+      kernel.members = members_.begin(chunk);
+    }
+    simd_.site(kernel, rows);
+  }
+
+ private:
+  // Returns each class's first block. A class of paired ADOs has a second, which reads M_n̄.
+  Buffer<std::uint64_t> tabulate(const KernelInput& input, const SiteBlocks& blocks,
+                                 const BlockClasses& classes, const DecayGrid* grid) {
+    Buffer<std::uint64_t> first = input.team.filled<std::uint64_t>(classes.size() + 1, 0);
+    input.team.for_items(classes.size(), [&](std::size_t c) {
+      first[c] = input.set.own.partner_offset(classes.examples[c] / d_) == 0 ? 1 : 2;
+    });
+    input.team.exclusive_scan(first);
+    const std::size_t stride = powers_ * blocks.block_size();
+    blocks_ = input.allocate(first[classes.size()] * stride);
+    input.team.for_ranges(classes.size(), 2, [&](std::size_t begin, std::size_t end) {
+      std::fill(blocks_.data() + first[begin] * stride, blocks_.data() + first[end] * stride, 0.0);
+      for (std::size_t c = begin; c < end; ++c) {
+        const std::size_t ado = classes.examples[c] / d_;
+        const std::size_t site = classes.examples[c] % d_;
+        const std::vector<unsigned> weights = input.weights(ado);
+        double* direct = &blocks_[first[c] * stride];
+        if (grid == nullptr) {
+          blocks.add(site, blocks.evaluate(site, input.closure_decay(ado), weights), true, direct,
+                     &blocks_[(first[c + 1] - 1) * stride]);
+          continue;
+        }
+        std::vector<ClosureTerms::Values> polynomial(powers_, {Matrix(d_), Matrix(d_)});
+        const double interval = grid->interval(input.decay(ado).real());
+        for (std::size_t i = 0; i < powers_; ++i) {
+          const auto values = blocks.evaluate(site, grid->decay_at_node(interval, i), weights);
+          for (std::size_t p = 0; p < powers_; ++p) polynomial[p].add(grid->weight(i, p), values);
+        }
+        for (std::size_t p = powers_; p-- > 0; direct += blocks.block_size()) {
+          blocks.add(site, polynomial[p], p == 0, direct, direct);
+        }
+      }
+    });
+    return first;
+  }
+
+  // ADOs of equal γ share most blocks. Sorting by it only within windows keeps links local.
+  void sort_ados(const KernelInput& input, const DecayGrid* grid) {
+    const std::size_t count = input.set.own.size();
+    order_ = Buffer<std::uint32_t>(count);
+    if (grid != nullptr) abscissas_ = Buffer<double>(count);
+    const std::size_t window = chunk_rows_ * (grid != nullptr ? tune("IWINDOW", 256) : tune("WINDOW", 32));
+    input.team.for_each((count + window - 1) / window, [&](std::size_t w, std::size_t) {
+      std::vector<std::tuple<double, double, std::uint32_t>> ranked;
+      for (std::size_t ado = w * window; ado < std::min(count, (w + 1) * window); ++ado) {
+        Complex rank = input.closure_decay(ado);
+        if (grid != nullptr) {
+          rank = grid->interval(input.decay(ado).real());
+          abscissas_[ado] = grid->abscissa(input.decay(ado).real());
+        }
+        ranked.emplace_back(rank.real(), rank.imag(), static_cast<std::uint32_t>(ado));
+      }
+      std::sort(ranked.begin(), ranked.end());
+      for (std::size_t i = 0; i < ranked.size(); ++i) order_[w * window + i] = std::get<2>(ranked[i]);
+    });
+  }
+
+  void group_ados(const KernelInput& input, const BlockClasses& classes,
+                  const Buffer<std::uint64_t>& first_block) {
+    const std::size_t chunks = (order_.size() + chunk_rows_ - 1) / chunk_rows_;
+    struct Plan {
+      std::vector<simd::SiteGroup> groups;
+      std::vector<std::uint8_t> members;
+    };
+    std::vector<Plan> plans(chunks);
+    groups_.offsets = input.team.filled<std::uint64_t>(chunks + 1, 0);
+    members_.offsets = input.team.filled<std::uint64_t>(chunks + 1, 0);
+    input.team.for_ranges(chunks, 4, [&](std::size_t begin, std::size_t end) {
+      std::vector<std::uint64_t> uses;  // block << 8 | place in the chunk
+      for (std::size_t chunk = begin; chunk < end; ++chunk) {
+        const std::size_t start = chunk * chunk_rows_;
+        Plan& plan = plans[chunk];
+        for (std::size_t pass = 0; pass < 2 * d_; ++pass) {
+          const auto from_partner = static_cast<std::uint8_t>(pass / d_);
+          const auto site = static_cast<std::uint16_t>(pass % d_);
+          uses.clear();
+          for (std::size_t i = 0; i < std::min(chunk_rows_, order_.size() - start); ++i) {
+            const std::uint32_t c = classes.class_of[order_[start + i] * d_ + site];
+            const std::uint64_t block = first_block[c] + from_partner;
+            if (block < first_block[c + 1]) uses.push_back(block << 8U | i);
+          }
+          std::sort(uses.begin(), uses.end());
+          for (const std::uint64_t use : uses) {
+            const auto block = static_cast<std::uint32_t>(use >> 8U);
+            if (plan.groups.empty() || plan.groups.back().block != block) {
+              plan.groups.push_back({block, site, from_partner, 0});
+            }
+            ++plan.groups.back().count;
+            plan.members.push_back(static_cast<std::uint8_t>(use));
+          }
+        }
+        groups_.offsets[chunk] = plan.groups.size();
+        members_.offsets[chunk] = plan.members.size();
+      }
+    });
+    input.team.exclusive_scan(groups_.offsets);
+    input.team.exclusive_scan(members_.offsets);
+    groups_.entries = Buffer<simd::SiteGroup>(groups_.offsets[chunks]);
+    members_.entries = Buffer<std::uint8_t>(members_.offsets[chunks]);
+    input.team.for_items(chunks, [&](std::size_t chunk) {
+      const Plan plan = std::move(plans[chunk]);
+      std::copy(plan.groups.begin(), plan.groups.end(), &groups_.entries[groups_.offsets[chunk]]);
+      std::copy(plan.members.begin(), plan.members.end(), &members_.entries[members_.offsets[chunk]]);
+    });
+  }
+
+  const simd::Table& simd_;
+  std::size_t d_;
+  std::size_t cross_size_;
+  std::size_t chunk_rows_;
+  std::size_t powers_;
+  std::vector<simd::SiteLink> links_;
+  Buffer<double> blocks_;
+  Buffer<double> abscissas_;
+  Buffer<std::uint32_t> order_;
+  RowLists<simd::SiteGroup> groups_;
+  RowLists<std::uint8_t> members_;
+};
+
+}  // namespace
+
+std::unique_ptr<RowKernel> make_site_kernel(const KernelInput& input, Kernel wanted) {
+  const SiteBlocks blocks(input);
+  const std::size_t d = input.model.hamiltonian.dimension();
+  const auto classify = [&](const std::function<Complex(std::size_t)>& decay) {
+    return BlockClasses(input.team, input.set, input.closure, blocks.site_of_bath(), d, decay);
+  };
+  const auto is_real_rate = [](const Mode& mode) { return mode.rate.imag() == 0; };
+  const bool real_rates = std::all_of(input.set.modes.begin(), input.set.modes.end(), is_real_rate);
+  require(real_rates || wanted != Kernel::interpolated, "the interpolated kernel needs real rates");
+
+  const BlockClasses shared = classify([&](std::size_t ado) { return input.closure_decay(ado); });
+  const auto bytes = static_cast<double>(shared.size() * blocks.block_size() * sizeof(double));
+  const auto state_bytes = static_cast<double>(input.set.own.size() * d * d * sizeof(double));
+  const bool affordable = bytes <= 24e6 + state_bytes;
+  if (wanted == Kernel::site || (wanted == Kernel::automatic && affordable)) {
+    return std::make_unique<SiteKernel>(input, blocks, shared, nullptr);
+  }
+  if (real_rates) {
+    const DecayGrid grid(input.closure.slowest_rate());
+    const BlockClasses coarse =
+        classify([&](std::size_t ado) { return grid.interval(input.decay(ado).real()); });
+    const bool smaller = 2 * DecayGrid::nodes * coarse.size() < shared.size();
+    return smaller || wanted == Kernel::interpolated
+               ? std::make_unique<SiteKernel>(input, blocks, coarse, &grid)
+               : std::make_unique<SiteKernel>(input, blocks, shared, nullptr);
+  }
+  // The dense kernel's tables are at most a quarter the size, but it does d times the work.
+  if (4 * bytes > input.memory) return nullptr;
+  return std::make_unique<SiteKernel>(input, blocks, shared, nullptr);
+}
+
+}  // namespace heomx::detail

@@ -1,0 +1,119 @@
+#include "heomx/hierarchy.hpp"
+
+#include <cmath>
+
+#include "hierarchy/ado_set.hpp"
+#include "hierarchy/packing.hpp"
+#include "support/checks.hpp"
+#include "support/matrices.hpp"
+
+namespace heomx {
+
+using detail::require;
+
+namespace {
+
+std::size_t dimension_of(const State& state, std::size_t ados) {
+  require(state.parts() == 1 || state.parts() == 2, "state has ", state.parts(),
+          " parts; it must have one or two");
+  const std::size_t per_element = ados * state.parts();
+  const auto d = static_cast<std::size_t>(
+      std::lround(std::sqrt(static_cast<double>(state.size()) / static_cast<double>(per_element))));
+  require(d > 0 && d * d * per_element == state.size(), "state has ", state.size(),
+          " numbers, which do not fit a hierarchy of ", ados, " ADOs");
+  return d;
+}
+
+}  // namespace
+
+Hierarchy::Hierarchy(const std::vector<Bath>& baths, const Truncation& truncation,
+                     const Options& options)
+    : threads_(options.threads) {
+  detail::check_options(options);
+  std::vector<detail::Mode> modes = detail::list_modes(baths);
+  detail::Membership membership(truncation, modes);
+  Communicator* communicator = options.communicator.get();
+  const int ranks = communicator != nullptr ? communicator->size() : 1;
+  const auto [members, links, exact] = membership.census();
+  detail::check_memory((18 * members + 8 * links) / ranks, detail::memory_limit(options), members,
+                       "for its multi-indices alone");
+  detail::Team::run(members > 1000 ? detail::available_threads(threads_) : 1, [&](detail::Team& team) {
+    set_ = std::make_shared<const detail::AdoSet>(team, std::move(modes), std::move(membership),
+                                                  ranks > 1 ? communicator->rank() : 0, ranks,
+                                                  ranks > 1 ? communicator : nullptr);
+  });
+}
+
+std::size_t Hierarchy::size() const { return set_->total; }
+std::size_t Hierarchy::first() const { return set_->first; }
+std::size_t Hierarchy::local_size() const { return set_->own.size(); }
+std::size_t Hierarchy::modes() const { return set_->modes.size(); }
+
+std::size_t Hierarchy::partner(std::size_t position) const {
+  require(position < local_size(), "position is ", position, ", but this rank holds ", local_size(),
+          " ADOs");
+  return set_->own.partner(position);
+}
+
+std::vector<unsigned> Hierarchy::multi_index(std::size_t position) const {
+  partner(position);  // Checks the position.
+  std::vector<unsigned> index(modes());
+  for (const detail::Quanta q : set_->own[position]) index[q.mode] = q.count;
+  return index;
+}
+
+std::optional<std::size_t> Hierarchy::find(const std::vector<unsigned>& index) const {
+  require(index.size() == modes(), "the multi-index has ", index.size(), " entries for ", modes(),
+          " modes");
+  if (std::any_of(index.begin(), index.end(), [](unsigned n) { return n >= UINT16_MAX; })) return {};
+  const detail::IndexList& own = set_->own;
+  const detail::MultiIndex wanted = detail::compress(index);
+  detail::MultiIndex swapped;
+  const bool follows = detail::conjugate(wanted, set_->modes, swapped) > 0;
+  std::size_t low = 0;
+  for (std::size_t high = own.size(); low < high;) {
+    const std::size_t middle = (low + high) / 2;
+    const std::size_t leader = std::min(middle, own.partner(middle));
+    const int order = detail::compare(own[leader], follows ? swapped : wanted);
+    if (order == 0) return follows ? leader + 1 : leader;
+    if (order < 0) {
+      low = middle + 1;
+    } else {
+      high = middle;
+    }
+  }
+  return {};
+}
+
+Matrix Hierarchy::ado(const State& state, std::size_t position) const {
+  const std::size_t other = partner(position);
+  const std::size_t d = dimension_of(state, local_size());
+  return detail::unpack(d, state.data() + position * d * d, state.data() + other * d * d,
+                        state.parts(), local_size() * d * d);
+}
+
+void Hierarchy::multiply(const Matrix& left, const State& state, const Matrix& right,
+                         State& product) const {
+  using detail::operator*;
+  product.time = state.time;
+  product.scale = 0;
+  if (local_size() == 0) return;
+  const std::size_t d = dimension_of(state, local_size());
+  const std::size_t stride = local_size() * d * d;
+  detail::check_matrix(left, d, "left");
+  detail::check_matrix(right, d, "right");
+  require(product.parts() == 2 && product.size() == 2 * stride, "product must have two parts of ",
+          stride, " numbers");
+  detail::Team::run(local_size() > 1000 ? detail::available_threads(threads_) : 1, [&](detail::Team& team) {
+    team.for_items(local_size(), [&](std::size_t i) {
+      const std::size_t other = partner(i);
+      if (other < i) return;
+      const Matrix first = left * ado(state, i) * right;
+      const Matrix second = other == i ? first : left * ado(state, other) * right;
+      detail::pack(first, second, product.data() + i * d * d, 2, stride);
+      detail::pack(second, first, product.data() + other * d * d, 2, stride);
+    });
+  });
+}
+
+}  // namespace heomx

@@ -1,0 +1,226 @@
+#include "propagate/evolve.hpp"
+
+#include <cmath>
+
+#include "hierarchy/packing.hpp"
+#include "propagate/costs.hpp"
+#include "propagate/ellipse.hpp"
+#include "propagate/stepper.hpp"
+#include "support/checks.hpp"
+
+namespace heomx::detail {
+namespace {
+
+// A physical ρ stays below State::scale. Far beyond the second bound, rounding in the ADOs alone
+// would swamp ρ.
+constexpr double diverged_root = 10;
+constexpr double diverged_hierarchy = 1e13;
+
+class Evolution {
+ public:
+  Evolution(Dynamics& dynamics, State& state, const std::vector<double>& times,
+            const Observer& observer, const EvolveOptions& options, double memory)
+      : dynamics_(dynamics),
+        generator_(dynamics.generator()),
+        state_(state),
+        times_(times),
+        observer_(observer),
+        options_(options),
+        memory_(memory),
+        duration_(times.back() - state.time),
+        norm_(dynamics.norm(state.data())) {
+    require(std::isfinite(norm_), "state has an entry that is NaN or infinite");
+    read_root();
+    // The ADOs of a state such as A · ρ_steady can matter while its own ρ is zero.
+    if (state.scale == 0) state.scale = std::max(trace_norm(rho()), norm_);
+    static_kind_ = choose_propagator();
+    report_.propagator = static_kind_;
+  }
+
+  Report run() {
+    try {
+      emit_outputs(nullptr, state_.time);
+      while (report_.outputs < times_.size() && !dynamics_.pause_wanted()) take_step();
+      report_.finished = report_.outputs == times_.size();
+    } catch (const Stop&) {
+      report_.finished = false;  // The state stands at the end of the last whole step.
+    }
+    dynamics_.rethrow_failure();
+    return tally();
+  }
+
+ private:
+  Report tally() {
+    report_.applications = dynamics_.applications();
+    if (taylor_ && !static_) report_.propagator = Propagator::taylor;
+    return report_;
+  }
+
+  // The dense propagator's matrices, in units of vectors.
+  double dense_vectors() const {
+    return dense_matrices(reach()) * static_cast<double>(generator_.size()) /
+           static_cast<double>(dynamics_.parts());
+  }
+
+  double reach() const {
+    double radius = 0;
+    for (const Complex corner : generator_.spectral_corners()) radius = std::max(radius, std::abs(corner));
+    return radius * duration_;
+  }
+
+  Propagator choose_propagator() const {
+    const bool alone = generator_.communicator() == nullptr;
+    require(alone || options_.propagator != Propagator::dense,
+            "the dense propagator runs on one rank only");
+    if (options_.propagator != Propagator::automatic) return options_.propagator;
+    const auto size = static_cast<double>(generator_.size());
+    if (!alone || size > 1500 || duration_ == 0 || dense_vectors() * dynamics_.vector_bytes() > memory_) {
+      return Propagator::chebyshev;
+    }
+    const SeriesPlan plan = plan_series(generator_.spectral_corners(), duration_, HUGE_VAL,
+                                        options_.tolerance / duration_);
+    const double series_seconds = plan.terms * duration_ / plan.length * (3e-7 + 4e-9 * size);
+    return dense_seconds(size, reach(), static_cast<double>(times_.size())) < series_seconds
+               ? Propagator::dense
+               : Propagator::chebyshev;
+  }
+
+  // Vectors beyond the state itself, added to those already held.
+  void reserve(double vectors, const char* purpose) {
+    held_ += vectors;
+    check_memory(held_ * dynamics_.vector_bytes(), memory_, static_cast<double>(generator_.set().total), purpose);
+  }
+
+  Stepper& driven_stepper() {
+    if (!taylor_) {
+      std::size_t coefficients = 1;
+      for (const Drive& drive : options_.drives) {
+        for (const auto& piece : drive.pieces) coefficients = std::max(coefficients, piece.size());
+      }
+      reserve(static_cast<double>(taylor_vectors(coefficients) - 1), "to follow the drives");
+      taylor_ = make_taylor(dynamics_, options_.drives);
+    }
+    return *taylor_;
+  }
+
+  Stepper& static_stepper() {
+    if (static_kind_ == Propagator::taylor) return driven_stepper();
+    if (static_) return *static_;
+    if (static_kind_ == Propagator::arnoldi) {
+      reserve(arnoldi_vectors - 1, "for the Arnoldi propagator");
+      static_ = make_arnoldi(dynamics_, arnoldi_vectors);
+    } else if (static_kind_ == Propagator::dense) {
+      reserve(dense_vectors(), "for the dense propagator");
+      static_ = make_dense(dynamics_);
+    } else {
+      reserve(chebyshev_vectors - 1, "for its state vectors");
+      static_ = make_chebyshev(dynamics_);
+    }
+    return *static_;
+  }
+
+  // Arnoldi takes over with as many vectors as fit.
+  void fall_back(const Stepper& failed) {
+    if (&failed != static_.get() || static_kind_ != Propagator::chebyshev) diverge(state_.time);
+    const double room = std::floor(memory_ / dynamics_.vector_bytes()) - held_ + chebyshev_vectors;
+    const double vectors = std::min<double>(room, arnoldi_vectors);
+    held_ += vectors - chebyshev_vectors;
+    static_ = make_arnoldi(dynamics_, static_cast<std::size_t>(vectors));
+    static_kind_ = report_.propagator = Propagator::arnoldi;
+  }
+
+  void take_step() {
+    const double start = state_.time;
+    double end = times_.back();
+    if (norm_ == 0) {
+      state_.time = end;
+      emit_outputs(nullptr, start);
+      return;
+    }
+    bool driven = false;
+    for (const Drive& drive : options_.drives) driven = piece_at(drive, start, end) != nullptr || driven;
+    Stepper& stepper = driven ? driven_stepper() : static_stepper();
+    const double next_output = times_[report_.outputs];
+    const StepRequest request{start, end - start, next_output - start,
+                              options_.tolerance * state_.scale / duration_, norm_};
+    dynamics_.progress = start;
+    const Step step = stepper.step(state_.data(), request);
+    if (step.length == 0) {
+      fall_back(stepper);
+      return;
+    }
+    state_.time = std::min(start + step.length, end);
+    if (step.length == request.to_output) state_.time = next_output;
+    if (step.length == request.span) state_.time = end;
+    require(state_.time > start, "times near ", start, " are too coarse for a step of ",
+            step.length, "; start them from zero");
+    norm_ = step.norm;
+    ++report_.steps;
+    report_.error += step.error / state_.scale;
+    emit_outputs(&stepper, start);
+  }
+
+  // Checks and reports ρ at the output times up to state.time, and checks the state there.
+  void emit_outputs(Stepper* stepper, double start) {
+    const auto check = [&](double time) {
+      double squares = 0;
+      for (const double value : root_) squares += value * value;
+      if (!(std::sqrt(squares) <= diverged_root * state_.scale)) diverge(time);
+    };
+    const auto emit = [&](double time) {
+      if (observer_) dynamics_.guard([&] { observer_(time, rho()); });
+      ++report_.outputs;
+    };
+    while (report_.outputs < times_.size() && times_[report_.outputs] < state_.time) {
+      const double time = times_[report_.outputs];
+      if (stepper != nullptr) stepper->root(time - start, root_);
+      check(time);
+      emit(time);
+    }
+    read_root();
+    check(state_.time);
+    if (!(norm_ <= diverged_hierarchy * state_.scale)) diverge(state_.time);
+    while (report_.outputs < times_.size() && times_[report_.outputs] == state_.time) emit(state_.time);
+  }
+
+  [[noreturn]] void diverge(double time) {
+    dynamics_.rethrow_failure();
+    throw InstabilityError(time, tally());
+  }
+
+  void read_root() {
+    root_.clear();
+    dynamics_.append_root(state_.data(), root_);
+    dynamics_.share(root_);
+  }
+
+  Matrix rho() const {
+    const std::size_t d = generator_.dimension();
+    return generator_.to_model(unpack(d, root_.data(), root_.data(), dynamics_.parts(), d * d));
+  }
+
+  Dynamics& dynamics_;
+  Generator& generator_;
+  State& state_;
+  const std::vector<double>& times_;
+  const Observer& observer_;
+  const EvolveOptions& options_;
+  double memory_;
+  double duration_;
+  double norm_;
+  double held_ = 1;
+  std::vector<double> root_;
+  Propagator static_kind_ = Propagator::automatic;
+  std::unique_ptr<Stepper> static_;
+  std::unique_ptr<Stepper> taylor_;
+  Report report_;
+};
+
+}  // namespace
+
+Report evolve(Dynamics& dynamics, State& state, const std::vector<double>& times,
+              const Observer& observer, const EvolveOptions& options, double memory) {
+  return Evolution(dynamics, state, times, observer, options, memory).run();
+}
+
+}  // namespace heomx::detail

@@ -1,0 +1,20 @@
+// What a Solver does with its generator. States are in the generator's working basis.
+#pragma once
+
+#include <cstddef>
+#include <vector>
+
+#include "heomx/solver.hpp"
+#include "propagate/dynamics.hpp"
+
+namespace heomx::detail {
+
+/// Steps through `times`, choosing the propagator and watching for divergence. `memory` is what
+/// the state and the propagator may take on each rank.
+Report evolve(Dynamics& dynamics, State& state, const std::vector<double>& times,
+              const Observer& observer, const EvolveOptions& options, double memory);
+
+SteadyReport solve_steady_state(Dynamics& dynamics, const Model& model, double* x, double tolerance,
+                                std::size_t max_iterations, double memory);
+
+}  // namespace heomx::detail

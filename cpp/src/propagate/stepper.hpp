@@ -1,0 +1,63 @@
+// A propagator, as the driver in evolve.cpp sees it.
+#pragma once
+
+#include <algorithm>
+#include <cstddef>
+#include <limits>
+#include <memory>
+#include <vector>
+
+#include "propagate/dynamics.hpp"
+
+namespace heomx::detail {
+
+constexpr double epsilon = std::numeric_limits<double>::epsilon();
+
+struct StepRequest {
+  double time;
+  /// The longest step allowed, and the distance to the next output time.
+  double span;
+  double to_output;
+  /// The error allowed per unit of time.
+  double error_rate;
+  /// ‖x‖, which is not zero.
+  double norm;
+
+  /// No step can do better than rounding.
+  double allowance(double length) const { return std::max(error_rate * length, 8 * epsilon * norm); }
+};
+
+struct Step {
+  /// Zero if the stepper gives up, with x untouched.
+  double length;
+  double error;
+  double norm;
+};
+
+class Stepper {
+ public:
+  virtual ~Stepper() = default;
+  /// x = exp(length · L) x, for a length of the stepper's choice. x changes only after the last
+  /// application of L, so a Stop leaves it whole.
+  virtual Step step(double* x, const StepRequest& request) = 0;
+  /// The ρ_0 rows at `offset` into the last step.
+  virtual void root(double offset, std::vector<double>& out) = 0;
+};
+
+// How many state vectors each propagator holds, the state included.
+constexpr std::size_t arnoldi_vectors = 25;
+constexpr std::size_t chebyshev_vectors = 4;
+/// For drives whose pieces have `coefficients` coefficients.
+constexpr std::size_t taylor_vectors(std::size_t coefficients) { return coefficients + 4; }
+
+std::unique_ptr<Stepper> make_arnoldi(Dynamics& dynamics, std::size_t vectors);
+std::unique_ptr<Stepper> make_chebyshev(Dynamics& dynamics);
+std::unique_ptr<Stepper> make_dense(Dynamics& dynamics);
+/// No step may cross a break of a drive. Keeps a reference to `drives`.
+std::unique_ptr<Stepper> make_taylor(Dynamics& dynamics, const std::vector<Drive>& drives);
+
+/// The piece of `drive` that holds from `time` on, or null where it is zero. `until` is lowered to
+/// the end of that stretch.
+const std::vector<double>* piece_at(const Drive& drive, double time, double& until);
+
+}  // namespace heomx::detail
