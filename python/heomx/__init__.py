@@ -1,7 +1,5 @@
 """Hierarchical equations of motion with the Nakajima-Zwanzig low-temperature correction."""
 
-import contextlib
-
 from heomx._baths import (
     Bath,
     Brownian,
@@ -15,16 +13,15 @@ from heomx._baths import (
     SpectralDensity,
     Tabulated,
 )
+from heomx._drive import Drive
 from heomx._errors import InstabilityError, UnphysicalWarning
+from heomx._files import load, read_input
+from heomx._model import Jump, Model
+from heomx._result import Result
+from heomx._settings import NZ2, RF2, Depth, FrequencyCutoff, IshizakiTanimura
+from heomx._solver import HEOM
+from heomx._state import State
 from heomx._units import Units
-
-with contextlib.suppress(ImportError):  # until the compiled core exists
-    from heomx._drive import Drive
-    from heomx._model import Jump, Model
-    from heomx._result import Result
-    from heomx._settings import NZ2, RF2, Depth, FrequencyCutoff, IshizakiTanimura
-    from heomx._solver import HEOM
-    from heomx._state import State
 
 __all__ = [
     "HEOM",
@@ -52,4 +49,6 @@ __all__ = [
     "Tabulated",
     "Units",
     "UnphysicalWarning",
+    "load",
+    "read_input",
 ]
