@@ -14,6 +14,7 @@ from heomx._baths import (
     Tabulated,
 )
 from heomx._drive import Drive
+from heomx._embedding import get_include
 from heomx._errors import InstabilityError, UnphysicalWarning
 from heomx._files import load, read_input
 from heomx._model import Jump, Model
@@ -49,6 +50,7 @@ __all__ = [
     "Tabulated",
     "Units",
     "UnphysicalWarning",
+    "get_include",
     "load",
     "read_input",
 ]

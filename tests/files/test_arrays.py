@@ -133,6 +133,9 @@ def test_a_triangle_padded_with_zeros(file):
         (CLEAN.replace(" 530", ""), "line 2: this row has 2 entries"),
         (layout(",").replace("530", ""), "line 2: entry 2 is empty"),
         (layout(",").replace("410", "#REF!"), "line 1: entry 1 is '#REF!'"),
+        (layout(",").replace("410", ""), "line 1: entry 1 is empty"),
+        (layout(",", "ABC").replace("410", "ca. 410"), "line 1: entry 1 is 'ca. 410'"),
+        ('"12,410.5",1\n1,2', "line 1: .*thousands separators"),
         (CLEAN + "second block\n" + CLEAN, "line 4"),
         ("12.410;-87,7\n-87,7;530\n", "line 1: '12.410' and '-87,7' mix"),
         ("12,410\t88\n88\t12,530\n", r"line 1: '12,410' may mean 12\.410 or 12410"),
@@ -179,6 +182,7 @@ def test_kets(file, text):
         "w (cm-1),J(w)\n0,0\n1,0.5\n2,1.25\n",
         "Temperature: 77\nw J\n0 0\n1 0.5\n2 1.25\nEND\n",
         "Run 3\n0 0\n1 0,5\n2 1,25\n",
+        "w,J,note\n0,0,ok\n1,0.5,ok\n2,1.25,checked\n",
         ",w,J\n0,0,0\n1,1,0.5\n2,2,1.25\n",
         "mode;w;S\nbend;0;0\nring breathing;1;0,5\nC=O;2;1,25\n",
     ],
@@ -187,7 +191,9 @@ def test_tables(file, text):
     np.testing.assert_array_equal(read_table(file(text)), [[0, 0], [1, 0.5], [2, 1.25]])
 
 
-@pytest.mark.parametrize("row", ["O.5 1", "0.5 l", "0.5 n/a", "nan 1", "0.5", "0.5 2i", "- 1"])
+@pytest.mark.parametrize(
+    "row", ["O.5 1", "about 0.5 1", "0.5 l", "0.5 n/a", "nan 1", "0.5", "0.5 2i", "- 1"]
+)
 @pytest.mark.parametrize("line", [1, 3, 5])
 def test_a_faulty_row_of_a_table_is_never_skipped(file, row, line):
     rows = ["1 2"] * 4
@@ -200,3 +206,4 @@ def test_columns_of_a_table(file):
     np.testing.assert_array_equal(read_table(file(CLEAN), columns=(1, 3)), H[:, [0, 2]])
     with pytest.raises(ValueError, match="there are 3 columns"):
         read_table(file(CLEAN), columns=(1, 4))
+    np.testing.assert_array_equal(read_table(file("a,1,,2\nb,3,x,4"), (4, 2)), [[2, 1], [4, 3]])

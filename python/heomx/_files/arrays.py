@@ -12,7 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from heomx._checks import ComplexArray, RealArray, is_hermitian
-from heomx._files.grid import Grid, Row, after_words, drop_padding, is_label, is_word, read_grid
+from heomx._files.grid import Grid, Row, read_grid
+from heomx._files.labels import data_rows, layout_of, matrix_rows, table_rows
 from heomx._files.numbers import parse_number
 from heomx._files.text import MAX_DIMENSION, MAX_TIMES, FileError, PathLike, decode, read_bytes
 
@@ -20,7 +21,8 @@ Triangle: TypeAlias = Literal["upper", "lower"]
 Decimal: TypeAlias = Literal[".", ","]
 
 _MAYBE_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-_MISTYPED = re.compile(r"[^A-Za-z]*[A-Za-z]?[^A-Za-z]*")  # such as O.5 or l2
+_ABSCISSA = re.compile(r"(freq|wavenumber|omega|time|[ωwt]\b)", re.IGNORECASE)
+_STATE_DECIMAL = 'say which is the decimal mark, as in { file = "...", decimal = "," }'
 
 
 def _read_npy(data: bytes, path: PathLike) -> NDArray[Any]:
@@ -48,68 +50,22 @@ def _read(path: PathLike, decimal: Decimal | None, max_rows: int) -> NDArray[Any
     return read_grid(decode(data, path).content, path, decimal, max_rows)
 
 
-def _counts(cells: Sequence[str]) -> bool:
-    """Whether the cells are 0, 1, 2, ... or 1, 2, 3, ..."""
-    return any(all(cell == str(i) for i, cell in enumerate(cells, start)) for start in (0, 1))
-
-
-def _drop_titles(rows: list[Row]) -> list[Row]:
-    """Remove leading lines that end in numbers, such as "Table 1" or "site 1 2 3"."""
-    while len(rows) > 1 and is_label(word := next(filter(None, rows[0].cells))):
-        body, last = after_words(rows[0].cells), after_words(rows[-1].cells)
-        if last == rows[-1].cells:  # the data have no labels
-            is_title = not _MISTYPED.fullmatch(word) or word.isalpha()
-        else:
-            widths = {len(after_words(row.cells)) for row in rows[-2:]}
-            is_title = len(rows) > 2 and len(widths) == 1 and len(body) < len(last) - 1
-        if not is_title or any(is_word(cell) for cell in body[1:]) or _looks_like_row(rows):
-            break
-        rows = rows[1:]
-    return rows
-
-
-def _looks_like_row(rows: list[Row]) -> bool:
-    """Whether the first line has as many numbers as the last, and they are no column labels."""
-    body = after_words(rows[0].cells)
-    labels = [row.cells[0] for row in rows[1:]]
-    return (
-        len(body) > 1
-        and len(body) >= len(rows[-1].cells) - 1
-        and not (_counts(body) or body == labels)
-    )
-
-
-def _drop_labels(rows: list[Row]) -> list[Row]:
-    """Remove the words that lead the rows, if all have some."""
-    if not all(is_label(next(filter(None, row.cells), "")) for row in rows):
-        return rows
-    bodies = [Row(row.line, after_words(row.cells)) for row in rows]
-    if not all(row.cells for row in bodies):
-        return rows
-    # A label such as "Chl 602" was split if its word alone does not tell the rows apart.
-    words = {tuple(a.cells[: -len(b.cells)]) for a, b in zip(rows, bodies, strict=True)}
-    if len(words) < len(rows) and all(
-        row.cells[0].rstrip(":").isdigit() and len(row.cells) == len(rows) + 1 for row in bodies
-    ):
-        return [Row(row.line, row.cells[1:]) for row in bodies]
-    return bodies
-
-
 def _check_marks(rows: list[Row], separator: str, path: PathLike) -> None:
     """Refuse points and commas that may group thousands."""
     marked = {
         mark: [(row.line, cell) for row in rows for cell in row.cells if mark in cell]
         for mark in ".,"
     }
-    fix = 'say which is the decimal mark, as in { file = "...", decimal = "," }'
     if marked["."] and marked[","]:
         (line, cell), (_, other) = (found[0] for found in sorted(marked.values(), key=len))
-        raise FileError(path, f"{cell!r} and {other!r} mix points and commas; {fix}", line)
+        raise FileError(
+            path, f"{cell!r} and {other!r} mix points and commas; {_STATE_DECIMAL}", line
+        )
     unusual = marked["." if separator == ";" else ","]
     if unusual and all(_MAYBE_GROUPED.fullmatch(cell) for _, cell in unusual):
         line, cell = unusual[0]
         readings = f"{cell.replace(',', '.')} or {re.sub('[.,]', '', cell)}"
-        raise FileError(path, f"{cell!r} may mean {readings}; {fix}", line)
+        raise FileError(path, f"{cell!r} may mean {readings}; {_STATE_DECIMAL}", line)
 
 
 def _numbers(
@@ -119,6 +75,8 @@ def _numbers(
         value = parse_number(cell)
         if value is None or not cmath.isfinite(value):
             found = f"is {cell[:40]!r}, not a finite number" if cell else "is empty"
+            if not decimal and re.fullmatch(r"[+-]?\d+([.,]\d+){2,}", cell):
+                found += f"; if it has thousands separators, {_STATE_DECIMAL}"
             raise FileError(path, f"entry {column} {found}", line)
         if decimal and ".,".replace(decimal, "") in cell:
             raise FileError(path, f"{cell!r} does not have the decimal mark {decimal!r}", line)
@@ -145,73 +103,49 @@ def _check_rectangle(rows: list[Row], path: PathLike) -> None:
             raise FileError(path, f"{cause}; if it is not data, begin it with #", line)
 
 
+def _check_columns(
+    columns: Sequence[int], width: int, path: PathLike, line: int | None = None
+) -> None:
+    for column in columns:
+        if not 1 <= column <= width:
+            raise FileError(path, f"there are {width} columns, so no column {column}", line)
+
+
 def read_table(
     path: PathLike, columns: Sequence[int] | None = None, decimal: Decimal | None = None
 ) -> RealArray:
     """The real numbers in a file, as (rows, columns). `columns` picks some, counted from 1."""
     source = _read(path, decimal, MAX_TIMES)
     if isinstance(source, Grid):
-        rows = _drop_titles(drop_padding(source.rows, source.separator))
-        rows = drop_padding(_drop_labels(rows), source.separator)
-        if source.header[:1] == [""] and _counts([row.cells[0] for row in rows]):
-            rows = [Row(row.line, row.cells[1:]) for row in rows]  # the index of a data frame
+        rows = table_rows(source) if columns is None else data_rows(source)
+        if columns is not None:
+            for line, cells in rows:
+                _check_columns(columns, len(cells), path, line)
+            if source.separator == " ":  # where a missing entry would shift the others
+                _check_rectangle(rows, path)
+            rows = [Row(line, [cells[i - 1] for i in columns]) for line, cells in rows]
+        elif [bool(_ABSCISSA.match(name)) for name in source.header] == [False, True]:
+            cause = f"the column {source.header[1]!r} must come first; or give columns = [2, 1]"
+            raise FileError(path, cause, rows[0].line - 1)
         values = _numbers(rows, source.separator, decimal, path)
         _check_rectangle(rows, path)
         table = np.array(values)
     else:
         table = source
-    if table.ndim != 2:
-        raise FileError(path, f"a table has rows and columns, but the shape is {table.shape}")
-    if columns is not None:
-        if not all(1 <= column <= table.shape[1] for column in columns):
-            raise FileError(path, f"there are {table.shape[1]} columns, so {columns} is not there")
-        table = table[:, [column - 1 for column in columns]]
+        if table.ndim != 2:
+            raise FileError(path, f"a table has rows and columns, but the shape is {table.shape}")
+        if columns is not None:
+            _check_columns(columns, table.shape[1], path)
+            table = table[:, [column - 1 for column in columns]]
     if table.imag.any():
-        line = rows[table.imag.any(axis=1).argmax()].line if isinstance(source, Grid) else None
-        raise FileError(path, "this table must be real, but it holds a complex number", line)
+        at = rows[table.imag.any(axis=1).argmax()].line if isinstance(source, Grid) else None
+        raise FileError(path, "this table must be real, but it holds a complex number", at)
     return np.array(table.real, dtype=float)
 
 
-def _layout(widths: list[int]) -> str | None:
-    n = len(widths)
-    shapes = {"full": [n] * n, "lower": list(range(1, n + 1)), "upper": list(range(n, 0, -1))}
-    return next((name for name, shape in shapes.items() if shape == widths), None)
-
-
-def _unindent(rows: list[Row]) -> list[Row]:
-    """The rows without the empty cells that stand for a lower triangle, if that is what they are."""
-    if all(not any(row.cells[:i]) and len(row.cells) == len(rows) for i, row in enumerate(rows)):
-        return [Row(row.line, row.cells[i:]) for i, row in enumerate(rows)]
-    return rows
-
-
-def _matrix_rows(grid: Grid) -> list[Row]:
-    """The cells of the matrix alone. A number is taken for a label only if a square is left."""
-    rows = _drop_titles(drop_padding(grid.rows, grid.separator))
-    readings: list[tuple[list[str], list[Row]]] = [(grid.header, rows)]
-    top, n = [cell for cell in after_words(rows[0].cells) if cell], len(rows) - 1
-    names = [row.cells[0] for row in rows[1:]]
-    if n > 1 and (top in ([str(n)], [str(n)] * 2, names) or (len(top) == n and _counts(top))):
-        readings.append((top, rows[1:]))  # the dimension, or numbers as column labels
-    for header, body in readings:
-        body = _drop_labels(body)
-        first = [row.cells[0] for row in body]
-        candidates = [body]
-        if len(body) > 1 and (
-            _counts([cell.rstrip(":") for cell in first])
-            or first == header[-len(body) :]
-            or any(map(is_label, first))
-        ):
-            candidates.append([Row(row.line, row.cells[1:]) for row in body])
-        for candidate in map(_unindent, candidates):
-            if _layout([len(row.cells) for row in candidate]) and any(candidate[0].cells[:1]):
-                return candidate
-    return _drop_labels(rows)
-
-
 def assemble(values: Sequence[Sequence[complex]], triangle: Triangle | None) -> ComplexArray:
-    """The matrix with these rows, which hold either all of it or the `triangle` of a Hermitian one."""
-    layout, n = _layout([len(row) for row in values]), len(values)
+    """The matrix with these rows: all of it, or the `triangle` of a Hermitian one."""
+    layout, n = layout_of([len(row) for row in values]), len(values)
     if layout is None:
         widths = " or ".join(map(str, sorted({len(row) for row in values})))
         raise ValueError(f"expected a square matrix, found {n} rows of {widths} entries")
@@ -255,10 +189,10 @@ def read_matrix(
     try:
         if isinstance(source, Grid):
             check_size(max(len(row.cells) for row in source.rows) // 4)  # before any real work
-            rows = _matrix_rows(source)
+            rows = matrix_rows(source)
             check_size(len(rows))
             values = _numbers(rows, source.separator, decimal, path)
-            if not _layout([len(row) for row in values]):
+            if not layout_of([len(row) for row in values]):
                 _check_rectangle(rows, path)
         else:
             check_size(max(source.shape, default=1))

@@ -12,8 +12,8 @@ from typing import NamedTuple
 from heomx._files.numbers import TYPOGRAPHY, parse_number, tighten
 from heomx._files.text import FileError, PathLike
 
-# A spreadsheet's #N/A or #DIV/0! is a faulty cell, and 1.#INF a faulty number: neither is a comment.
-_COMMENT = re.compile(r'(?:^"|^|(?<=[\s,;]))(?:#(?!N/A|[A-Z/0]+[!?])|[%!]|//).*|(?<=\d)#.*')
+# A spreadsheet's #N/A or #DIV/0! is a faulty cell, and 1.#INF a faulty number, not a comment.
+_COMMENT = re.compile(r'(?:^"|^|(?<=[\s,;]))(?:#(?!N/A|[A-Z/0]+[!?])|[%!]|//|```).*|(?<=\d)#.*')
 _BRACKETS = str.maketrans("[]{}", "    ")
 _MISSING = re.compile(r"[+-]?(?:nan|inf|infinity)|n/?a|null|none|[-?]|\*+|#[A-Z/0]+[!?]?", re.I)
 _ANY_SEPARATOR = re.compile(r'[\s,;"]+')
@@ -51,7 +51,7 @@ def after_words(cells: list[str]) -> list[str]:
 
 def _lines(text: str) -> Iterator[tuple[int, str]]:
     for number, line in enumerate(text.translate(TYPOGRAPHY).split("\n"), 1):
-        if any(mark in line for mark in "#%!/"):
+        if any(mark in line for mark in "#%!/`"):
             line = _COMMENT.sub("", line)
         line = line.translate(_BRACKETS).rstrip(" \t\f;,")
         if line.strip(' \t,;"'):
@@ -108,7 +108,7 @@ def _is_data(cells: list[str], width: int) -> bool:
     numbers = sum(map(is_number, filled))
     if not numbers:
         return False
-    if not any(map(is_word, body)) or 2 * numbers > len(filled) + 1:
+    if not any(map(is_word, body)) or (numbers > 1 and 2 * numbers >= len(filled)):
         return True
     return len(filled) == width and is_number(filled[0]) and 2 * numbers >= width
 

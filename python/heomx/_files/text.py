@@ -11,6 +11,7 @@ PathLike: TypeAlias = str | os.PathLike[str]
 MAX_FILE_BYTES = 64 * 2**20
 MAX_DIMENSION = 1000
 MAX_TIMES = 10**7
+MAX_COUPLING_ELEMENTS = 400**3  # a bath on each of 400 sites; the matrices then take 1 GB
 
 _BYTE_ORDER_MARKS = (  # UTF-32 comes first, as its mark begins with that of UTF-16
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -44,8 +45,7 @@ class Text(NamedTuple):
     guessed: bool  # whether it was not Unicode, so that letters beyond ASCII may be wrong
 
 
-def read_bytes(path: PathLike) -> bytes:
-    path = Path(path)
+def require_file(path: Path) -> None:
     if path.is_dir():
         raise FileError(path, "this is a folder, not a file")
     if not path.exists():
@@ -53,6 +53,10 @@ def read_bytes(path: PathLike) -> bytes:
         near = difflib.get_close_matches(path.name, siblings, n=1, cutoff=0.8)
         hint = f"; did you mean {near[0]!r}?" if near else ""
         raise FileNotFoundError(f"{path}: there is no such file{hint}")
+
+
+def read_bytes(path: PathLike) -> bytes:
+    require_file(path := Path(path))
     if path.stat().st_size <= MAX_FILE_BYTES:
         with path.open("rb") as file:
             data = file.read(MAX_FILE_BYTES + 1)  # a pipe has no size until it is read

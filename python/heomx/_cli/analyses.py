@@ -1,0 +1,110 @@
+"""The tables that a run gives. A new analysis is a section in the schema and an entry in `plan`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from heomx._files import schema
+from heomx._files.inputs import Input
+from heomx._files.results import unit_names
+from heomx._files.tables import Table
+from heomx._result import Result
+from heomx._solver import HEOM
+from heomx._state import State
+
+
+@dataclass
+class Solved:
+    """What analyses start from. `result` is None if the input has no [time]."""
+
+    source: Input
+    solver: HEOM
+    result: Result | None
+
+    @cached_property
+    def steady(self) -> State:
+        options = self.source._file.steady_state or schema.SteadyState()
+        return self.solver.steady_state(options.tol, options.max_iterations)
+
+    def state(self, choice: Any) -> Any:
+        if not isinstance(choice, str):
+            return choice
+        if choice == "final" and self.result is not None:
+            return self.result.final
+        return self.steady if choice == "steady" else self.source.initial_state
+
+    def expect(self, state: State) -> dict[str, Any]:
+        observables = self.source.observables.items()
+        return {name: np.real_if_close(np.trace(o @ state.rho)).item() for name, o in observables}
+
+    def steady_result(self) -> Result:
+        """The steady state as a result, at t = ∞."""
+        state, job = self.steady, self.solver._job
+        expect = {name: np.array([value]) for name, value in self.expect(state).items()}
+        stats: dict[str, Any] = {"n_ados": self.solver.n_ados, "residual": state.residual}
+        times = np.array([np.inf])
+        return Result(times, state.rho[None], expect, state, stats, job.model, job.settings)
+
+
+def dynamics(result: Result) -> list[Table]:
+    axis = f"time ({unit_names(result.model)[1]})"
+    populations = dict(zip(result.model.labels, result.populations.T, strict=True))
+    tables = [Table("population", axis, result.times, populations)]
+    if result.expect:
+        tables.append(Table("expectation value", axis, result.times, result.expect))
+    return tables
+
+
+def _steady_state(solved: Solved) -> Table:
+    state, labels = solved.steady, np.array(solved.source.model.labels)
+    details = {"rho": state.rho, "residual": state.residual, "expect": solved.expect(state)}
+    columns = {"population": state.rho.diagonal().real}
+    return Table("steady-state population", "state", labels, columns, details)
+
+
+def _heat_currents(section: schema.HeatCurrents, solved: Solved) -> Table:
+    source = solved.source
+    time = None if source.times is None else source.times[-1]
+    currents = solved.solver.heat_currents(solved.state(section.state), time)
+    energy, unit = unit_names(source.model)
+    name = f"heat current ({energy} per {unit})"
+    baths = np.arange(1, len(currents) + 1).astype(str)
+    return Table(name, "bath", baths, {name: currents}, {"state": section.state})
+
+
+def _correlation(section: schema.Correlation, solved: Solved) -> Table:
+    times = section.time
+    options = {"tol": solved.source.options["tol"]} if solved.source.options else {}
+    state = solved.state(section.state)
+    values = solved.solver.correlation(section.a, section.b, times, state, **options)
+    axis = f"time ({unit_names(solved.source.model)[1]})"
+    details = {"a": section.a, "b": section.b, "state": section.state}
+    return Table("correlation function", axis, times, {section.name: values}, details)
+
+
+def plan(source: Input) -> dict[str, Callable[[Solved], Table]]:
+    """The analyses that the input asks for, by the names of their HDF5 groups and CSV files."""
+    file, planned = source._file, dict[str, Callable[[Solved], Table]]()
+
+    def require(state: object, *keys: str | int) -> None:
+        faults = {
+            "steady": file.drives and "a model with drives has no steady state",
+            "final": file.time is None and "there is no final state without a [time] table",
+            "initial": source.initial_state is None and "[system] has no initial_state",
+        }
+        if isinstance(state, str) and (fault := faults[state]):
+            raise source._document.error(keys, str(fault))
+
+    if file.steady_state is not None:
+        require("steady", "steady_state")
+        planned["steady_state"] = _steady_state
+    if file.heat_currents is not None:
+        require(file.heat_currents.state, "heat_currents", "state")
+        planned["heat_currents"] = partial(_heat_currents, file.heat_currents)
+    for position, section in enumerate(file.correlations):
+        require(section.state, "correlations", position, "state")
+        planned[f"correlation_{position + 1}"] = partial(_correlation, section)
+    return planned

@@ -1,0 +1,82 @@
+"""The files of one run: all are checked before it starts, and none is replaced unasked."""
+
+import argparse
+import os
+from collections.abc import Callable, Iterable
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from heomx._cli.status import Failure, say
+from heomx._files import results
+from heomx._files.atomic import check_writable
+from heomx._files.plot import check_plot, write_plot
+from heomx._files.tables import Table, write_csv
+from heomx._files.tree import Tree, read_tree
+from heomx._result import Result
+
+
+class Outputs:
+    """OUT.h5 appears when the run has ended. Until then there is OUT.checkpoint.h5."""
+
+    def __init__(self, options: argparse.Namespace, evolves: bool, analyses: Iterable[str]) -> None:
+        self.result: Path | None = options.output
+        self.plot: Path | None = options.plot
+        self.checkpoint = _beside(self.result, ".checkpoint") if self.result and evolves else None
+        # The first table goes to the CSV file that was named, and each other one beside it.
+        names = ["dynamics"] * evolves + list(analyses) if options.csv else []
+        self.csv = {
+            n: _beside(options.csv, f".{n}") if i else options.csv for i, n in enumerate(names)
+        }
+        self.exports = [path for path in (*self.csv.values(), self.plot) if path]
+        self._check(options.input, options.overwrite, options.resume and evolves)
+
+    def _check(self, source: str, overwrite: bool, resume: bool) -> None:
+        saved = [path for path in (self.result, self.checkpoint) if path]
+        paths = [os.path.realpath(path) for path in (source, *saved, *self.exports)]
+        if repeated := [path for path in paths[1:] if paths.count(path) > 1]:
+            raise ValueError(f"{repeated[0]} is named twice; give each file a name of its own")
+        if self.plot:
+            check_plot(self.plot)
+        remedy = "add --overwrite to replace it"
+        for path in saved:
+            check_writable(path, overwrite or resume, f"{remedy} or --resume to go on from it")
+        own = self._earlier_exports() if resume and not overwrite else []
+        for path in self.exports:
+            check_writable(path, overwrite or path.name in own, remedy)
+
+    def _earlier_exports(self) -> list[str]:
+        """The files that were written with the result, and so may be extended with it."""
+        if self.result is None or not self.result.exists():
+            return []
+        with results.reading(self.result) as file:
+            return list(read_tree(file["command/exports"])) if "command" in file else []
+
+    def write(self, result: Result, tables: dict[str, list[Table]], extra: dict[str, Tree]) -> None:
+        """Write all that can be written, even if some of it cannot."""
+        extra["command"]["exports"] = np.array([path.name for path in self.exports], dtype=str)
+        writers: dict[Path, Callable[[], None]] = {}
+        if self.result:
+            writers[self.result] = partial(results.write, result, self.result, extra)
+        for name, path in self.csv.items():
+            if name in tables:
+                writers[path] = partial(write_csv, path, tables[name])
+        if self.plot:
+            panels = [table for group in tables.values() for table in group]
+            writers[self.plot] = partial(write_plot, self.plot, panels)
+        faults = []
+        for path, writer in writers.items():
+            try:
+                writer()
+                say(f"Wrote {path}")
+            except OSError as error:
+                faults.append(str(error))
+        if faults:
+            raise Failure("; ".join(faults))
+        if self.checkpoint:
+            self.checkpoint.unlink(missing_ok=True)
+
+
+def _beside(path: Path, infix: str) -> Path:
+    return path.parent / f"{path.stem}{infix}{path.suffix}"

@@ -1,0 +1,82 @@
+"""What the commands print about a job and its results."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from heomx._cli.status import say
+from heomx._files.inputs import Input
+from heomx._files.tables import Table
+from heomx._job import Job
+
+_ROWS, _WIDTH = 21, 100
+
+
+def line(name: str, text: str) -> None:
+    say(f"{name:<15}{text}")
+
+
+def duration(seconds: float) -> str:
+    if not math.isfinite(seconds):
+        return "forever"
+    for unit, size in (("years", 31_557_600), ("days", 86_400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * size:
+            return f"{seconds / size:.3g} {unit}"
+    return f"{seconds:.0f} s" if seconds >= 10 else f"{seconds:.2g} s"
+
+
+def runs(items: Sequence[object]) -> Iterator[tuple[int, str]]:
+    """The first position and the name, such as "Baths 1-7", of each run of equal items."""
+    for _, group in itertools.groupby(range(len(items)), key=items.__getitem__):
+        first, *rest = group
+        yield first, f"Baths {first + 1}-{rest[-1] + 1}" if rest else f"Bath {first + 1}"
+
+
+def describe_job(source: Input, job: Job) -> None:
+    model, units = job.model, job.model.units
+    terms = {"state": model.labels, "bath": model.baths, "jump": model.jumps, "drive": model.drives}
+    counts = [f"{len(x)} {name}{'s' * (len(x) > 1)}" for name, x in terms.items() if x]
+    scale = "ħ = k_B = 1" if units is None else f"energies in {units.energy}"
+    line("Model", f"{', '.join(counts)}; {scale}")
+    baths = [
+        "given as exponents"
+        if bath.exponents is not None
+        else f"{bath.spectral_density} at "
+        + (f"{bath.temperature:g} K" if units else f"T = {bath.temperature:g}")
+        for bath in model.baths
+    ]
+    for first, name in runs(baths):
+        line(name, baths[first])
+    for name, setting in job.settings.items() if baths else ():
+        if isinstance(setting, list):
+            setting = "; ".join(f"{n.lower()}: {setting[i]}" for i, n in runs(setting))
+        line(name.capitalize(), str(setting))
+    line("Hierarchy", f"{job.format_size()}, from {job.layout.modes} exponents")
+    if (times := source.times) is not None:
+        line("Times", f"{len(times):,}, from {times[0]:g} to {model._format_time(times[-1])}")
+
+
+def show(table: Table) -> None:
+    """Print a table, thinned to fit a screen."""
+    count = len(table.points)
+    stride = 1 if table.points.dtype.kind == "U" else max(1, math.ceil((count - 1) / (_ROWS - 1)))
+    rows = sorted({*range(0, count, stride), *range(count)[-1:]})
+    thinned = f" ({len(rows)} of {count:,} rows)" if len(rows) < count else ""
+    say(f"\n{table.quantity[0].upper()}{table.quantity[1:]}{thinned}")
+
+    def aligned(cells: list[str]) -> list[str]:
+        return [cell.rjust(max(map(len, cells)) + 2) for cell in cells]
+
+    points = [x if isinstance(x, str) else f"{x:.6g}" for x in table.points[rows].tolist()]
+    blocks = [axis := aligned([table.axis, *points])]
+    columns = table.real_columns()
+    largest = max(np.abs(values).max(initial=0) for _, values in columns)
+    style = "z.5f" if 0.01 <= largest < 1000 else "z.4e"
+    for name, values in columns:
+        cells = aligned([name, *(format(value, style) for value in values[rows].tolist())])
+        if len(blocks[-1][0]) + len(cells[0]) > _WIDTH and blocks[-1] is not axis:
+            blocks.append(axis)
+        blocks[-1] = [left + right for left, right in zip(blocks[-1], cells, strict=True)]
+    say("\n\n".join("\n".join(block) for block in blocks))

@@ -1,0 +1,108 @@
+"""Files that appear whole or not at all, whenever the process dies or the disk fills."""
+
+import contextlib
+import glob
+import io
+import os
+import secrets
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import h5py
+
+from heomx._files.text import PathLike
+
+
+def _temporary(path: Path, token: str) -> Path:
+    return path.with_name(f".{path.name[:100]}.{token}.part")
+
+
+def _cannot_write(path: PathLike, error: OSError) -> OSError:
+    return type(error)(f"cannot write {path}: {error.strerror or error}")
+
+
+def check_writable(path: PathLike, overwrite: bool, remedy: str = "pass overwrite=True") -> None:
+    """Raise now what writing to `path` would raise later, short of a full disk."""
+    target = Path(os.path.realpath(path))
+    try:
+        if target.exists() and not target.is_file():
+            raise OSError("it is a folder" if target.is_dir() else "it is not a regular file")
+        if not target.parent.exists():
+            raise FileNotFoundError(f"there is no folder {Path(path).parent}")
+        if overwrite and target.exists() and not os.access(target, os.W_OK):
+            raise PermissionError("it is read-only")
+        probe = _temporary(target, secrets.token_hex(4))
+        probe.touch(exist_ok=False)
+        probe.unlink()
+    except OSError as error:
+        raise _cannot_write(path, error) from None
+    if target.exists() and not overwrite:
+        raise FileExistsError(f"{path} exists already; choose another name, or {remedy}")
+
+
+def _sync(path: Path, flags: int) -> None:
+    descriptor = os.open(path, flags)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+@contextlib.contextmanager
+def replacing(path: PathLike) -> Iterator[Path]:
+    """A scratch path beside `path`, which takes its place once it is written and on the disk."""
+    target = Path(os.path.realpath(path))
+    scratch = _temporary(target, secrets.token_hex(4))
+    try:
+        pattern = _temporary(Path(glob.escape(target.name)), "?" * 8).name
+        for leftover in target.parent.glob(pattern):  # of a writer that was killed
+            leftover.unlink(missing_ok=True)
+        yield scratch
+        _sync(scratch, os.O_WRONLY)
+        scratch.replace(target)
+    except OSError as error:
+        raise _cannot_write(path, error) from error
+    finally:
+        with contextlib.suppress(OSError):
+            scratch.unlink()
+    with contextlib.suppress(OSError):  # not every file system syncs folders
+        _sync(target.parent, os.O_RDONLY)
+
+
+class _DeferredErrors(io.FileIO):
+    """A file that keeps its first write error for later.
+
+    HDF5 cannot close a file once a write has failed, and may then crash the process at its exit.
+    """
+
+    error: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        rest = memoryview(data).cast("B")
+        size = len(rest)
+        try:
+            while rest and not self.error:
+                rest = rest[super().write(rest) :]
+        except OSError as error:
+            self.error = error
+        return size
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.error = self.error or error
+            return 0
+
+
+@contextlib.contextmanager
+def new_hdf5(path: Path) -> Iterator[h5py.File]:
+    """Create an HDF5 file. The 1.10 format is the first with checksums on all its indices."""
+    with _DeferredErrors(path, "x+") as raw:
+        try:
+            with h5py.File(raw, "w", libver=("v110", "v110"), track_order=True) as file:
+                yield file
+        finally:
+            if raw.error:
+                raise raw.error

@@ -1,0 +1,176 @@
+"""Results as HDF5 files. A checkpoint is such a file too; docs/files.md gives the layout."""
+
+import contextlib
+import datetime
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from heomx._errors import UnphysicalWarning, warn
+from heomx._files import packed
+from heomx._files.atomic import check_writable, new_hdf5, replacing
+from heomx._files.text import FileError, PathLike, require_file
+from heomx._files.tree import (
+    Tree,
+    from_tree,
+    read_attributes,
+    read_tree,
+    to_tree,
+    version,
+    write_tree,
+)
+from heomx._layout import BathTerms, Layout, Rule
+from heomx._model import Model
+from heomx._result import Result
+from heomx._state import State, read_rho
+
+FORMAT = "heomx result"
+FORMAT_VERSION = 1  # raise it when older releases would misread, and add a file to tests/files/
+
+_DESCRIPTIONS = {
+    "times": "output times, in time_unit",
+    "states": "the density matrix at each time: (time, row, column)",
+    "populations": "the diagonal of the density matrix: (time, state), in the order of labels",
+    "final/packed": "the whole hierarchy at final.time, in heomx's real form: (part, ADO, d, d)",
+}
+
+
+def unit_names(model: Model) -> tuple[str, str]:
+    """The units of energy and time. A model without units leaves the first to its author."""
+    return ("E₀", "ħ/E₀") if model.units is None else (model.units.energy, model.units.time)
+
+
+def _tree(result: Result, time: float | None) -> dict[str, Tree]:
+    model, final = result.model, result.final
+    tree = {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "heomx_version": version(),
+        "written": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
+        **dict(zip(("energy_unit", "time_unit"), unit_names(model), strict=True)),
+        "error_estimate": result.error_estimate,
+        "converged": result.converged,
+        "labels": np.array(model.labels),
+        "times": result.times,
+        "states": result.states,
+        "populations": result.populations,
+        "expect": result.expect,
+        "stats": result.stats,
+        "model": to_tree(model),
+        "settings": to_tree(result.settings),
+    }
+    if final is not None:
+        layout = final._layout
+        terms = [{k: v for k, v in b._asdict().items() if k != "coupling"} for b in layout.baths]
+        tree["final"] = {
+            "time": float(result.times[-1]) if time is None else time,
+            "scale": final._scale,
+            "physical": final._physical,
+            "residual": final.residual,
+            "rule": layout.rule.kind,
+            "bound": to_tree(layout.rule.value),
+            "exponents": to_tree(terms),
+        }
+    return tree
+
+
+def write(
+    result: Result, path: PathLike, extra: dict[str, Tree] | None = None, time: float | None = None
+) -> None:
+    """Replace `path` atomically. `time` is that of `result.final`, if not the last output's."""
+    final = result.final
+    with replacing(path) as scratch:
+        with new_hdf5(scratch) as file:
+            write_tree(file, _tree(result, time) | (extra or {}))
+            if final is not None:
+                state = final._packed
+                shape = (len(state), final.n_ados, *state.shape[2:])
+                offset = packed.reserve(file["final"], shape, packed.checksum(state))
+            for name in (name for name in _DESCRIPTIONS if name in file):
+                file[name].attrs["description"] = _DESCRIPTIONS[name]
+        if final is not None:
+            packed.write_range(scratch, offset, state, 0, final.n_ados)
+
+
+def save(result: Result, path: PathLike, overwrite: bool = False) -> None:
+    check_writable(path, overwrite)
+    write(result, path)
+
+
+@contextlib.contextmanager
+def reading(path: PathLike) -> Iterator[h5py.File]:
+    """An open result file. Whatever goes wrong while it is read is blamed on the file."""
+    require_file(Path(path))
+    if not h5py.is_hdf5(path):
+        raise FileError(path, "this is not an HDF5 file, or its start is damaged")
+    try:
+        with h5py.File(path, "r", locking=False) as file:  # files are replaced, never changed
+            header = read_attributes(file)
+            if header.get("format") != FORMAT:
+                raise FileError(path, "this HDF5 file is not a result of heomx")
+            if header["format_version"] > FORMAT_VERSION:
+                raise FileError(
+                    path,
+                    f"its format version, {header['format_version']}, is newer than this release "
+                    f"reads, {FORMAT_VERSION}; upgrade to heomx {header.get('heomx_version')}",
+                )
+            yield file
+    except (FileError, PermissionError):
+        raise
+    except (OSError, LookupError, RuntimeError, TypeError, ValueError, AttributeError) as error:
+        raise FileError(path, f"the file is damaged or incomplete: {error}") from error
+
+
+def _tuples(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
+    return tuple(map(_tuples, value)) if isinstance(value, list) else value
+
+
+def read_layout(final: h5py.Group, model: Model) -> Layout:
+    """The hierarchy that the stored state belongs to, whatever this release would choose."""
+    baths = []
+    for bath, terms in zip(model.baths, from_tree(read_tree(final["exponents"])), strict=True):
+        transfers = tuple((int(a), int(b), float(rate)) for a, b, rate in terms.pop("transfers"))
+        arrays = {name: array.astype(complex) for name, array in terms.items()}
+        baths.append(BathTerms(bath.coupling, **arrays, transfers=transfers))
+    attributes = read_attributes(final)
+    bound = from_tree(read_tree(final["bound"])) if "bound" in final else attributes["bound"]
+    return Layout(tuple(baths), Rule(attributes["rule"], _tuples(bound)))
+
+
+def _read_state(final: h5py.Group, model: Model) -> State:
+    state, layout = np.empty(final["packed"].shape), read_layout(final, model)
+    packed.read_range(final["packed"], state, 0)
+    packed.verify(final["packed"], packed.checksum(state))
+    scale, physical, residual = map(read_attributes(final).get, ("scale", "physical", "residual"))
+    return State(
+        state, layout, read_rho(state, layout), float(scale or 0), bool(physical), residual
+    )
+
+
+def load(path: PathLike, final: bool) -> Result:
+    with reading(path) as file:
+        header, model = read_attributes(file), from_tree(read_tree(file["model"]))
+        times, states = file["times"][()], file["states"][()]
+        if states.shape != (len(times), model.dimension, model.dimension):
+            raise ValueError(f"states has the shape {states.shape}")
+        # The state in a checkpoint lies between two outputs, so it is not the final one.
+        final = final and "final" in file and file["final"].attrs["time"] in times[-1:]
+        result = Result(
+            times,
+            states,
+            read_tree(file["expect"]),
+            _read_state(file["final"], model) if final else None,
+            read_tree(file["stats"]),
+            model,
+            from_tree(read_tree(file["settings"])),
+            header["error_estimate"],
+            header["converged"],
+        )
+    if result.stats.get("status") == "diverged":
+        warn(f"{path} is the output of a run that diverged; do not trust it", UnphysicalWarning)
+    return result
