@@ -1,6 +1,7 @@
 """The ways to turn a bath into exponents."""
 
 import math
+import warnings
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import TypeAlias
@@ -9,12 +10,14 @@ from heomx._baths import poles, thermal
 from heomx._baths.bath import Bath, Exponents
 from heomx._baths.densities import SpectralDensity
 from heomx._baths.expansion import Expansion
-from heomx._baths.terms import NO_TERMS, Terms
+from heomx._baths.fitting import fit
+from heomx._baths.terms import Terms
 from heomx._baths.values import ByValue
 from heomx._checks import as_choice, as_count, as_positive, as_tolerance, describe
 
 _MOST_MATSUBARA = 100_000
 _MOST_PADE = 500
+_MOST_FITTED = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,17 +48,26 @@ class Pade(ByValue):
 
 @dataclass(frozen=True, eq=False)
 class Fit(ByValue):
-    """Fitted exponents, for any spectral density at any temperature."""
+    """Fitted exponents, for any spectral density at any temperature.
+
+    tol: the largest `Expansion.error` to accept; 1e-3 if `terms` is not given either.
+    terms: the most exponents to use. Unlike in Matsubara and Pade, all of the bath's modes count,
+        and a complex rate counts twice, for its conjugate. Fewer are used if they reach `tol`.
+    horizon: the time up to which the error holds. By default it is 40 ħ over the bath's lowest
+        characteristic frequency, or over the spread of the system's energies if that is smaller.
+    """
 
     tol: float | None = None
     terms: int | None = None
     horizon: float | None = None
 
     def __post_init__(self) -> None:
+        if self.tol is None and self.terms is None:
+            self._set("tol", 1e-3)
         if self.tol is not None:
             self._check(as_tolerance, "tol")
         if self.terms is not None:
-            self._set("terms", _as_terms(self.terms, 100))
+            self._set("terms", _as_terms(self.terms, _MOST_FITTED))
         if self.horizon is not None:
             self._check(as_positive, "horizon")
 
@@ -89,23 +101,41 @@ def expand(
             f"got {describe(decomposition)}"
         )
     if bath.exponents is not None:
-        return _given(bath.exponents, hbar)
+        return _given(bath.exponents, bandwidth, hbar)
     assert bath.spectral_density is not None
     assert bath.temperature is not None
     density, energy = bath.spectral_density, boltzmann * bath.temperature
     if density.reorganization == 0:
-        return Expansion(*NO_TERMS, (), *NO_TERMS, density, energy, hbar)
+        return _given(Exponents((), ()), bandwidth, hbar)
     if decomposition is None:
         raise ValueError(
             "decomposition is needed for a bath with a spectral density: pass Pade(2) for Debye "
             "and Brownian baths or Fit(tol=1e-3) for any, and refine it until the result settles"
         )
     if isinstance(decomposition, Fit):
-        raise NotImplementedError
+        return _fitted(density, energy, decomposition, bandwidth, hbar)
     _check_has_poles(density, energy, type(decomposition).__name__)
     if decomposition.terms is None:
         decomposition = Matsubara(_terms_within(frequency_cutoff, energy))
-    return _from_poles(density, energy, decomposition, hbar)
+    return _from_poles(density, energy, decomposition, bandwidth, hbar)
+
+
+def _fitted(
+    density: SpectralDensity, energy: float, settings: Fit, bandwidth: float | None, hbar: float
+) -> Expansion:
+    tol, terms = settings.tol, settings.terms
+    expansion = fit(density, energy, tol, terms, settings.horizon, bandwidth, hbar)
+    if tol is not None and expansion.error > tol:
+        count = len(expansion.rates)
+        advice = "Raise terms or tol."
+        if count != terms:
+            advice = "Raise tol, choose terms yourself, or smooth the density if it is noisy."
+        warnings.warn(
+            f"Fit cannot reach tol={tol:g} for {describe(density)}: its error is "
+            f"{expansion.error:.1e} with {count} exponents. {advice}",
+            stacklevel=2,
+        )
+    return expansion
 
 
 def _check_has_poles(density: SpectralDensity, energy: float, name: str) -> None:
@@ -135,15 +165,19 @@ def _terms_within(cutoff: float | None, energy: float) -> int:
 
 
 @lru_cache(maxsize=256)
-def _given(exponents: Exponents, hbar: float) -> Expansion:
+def _given(exponents: Exponents, bandwidth: float | None, hbar: float) -> Expansion:
     explicit = Terms(exponents.amplitudes, exponents.rates).paired()
     residual = Terms(exponents.residual_amplitudes, exponents.residual_rates).merged()
-    return Expansion(*explicit, (), *residual, _hbar=hbar)
+    return Expansion(*explicit, (), *residual, _hbar=hbar, _bandwidth=bandwidth)
 
 
 @lru_cache(maxsize=256)
 def _from_poles(
-    density: SpectralDensity, energy: float, decomposition: Matsubara | Pade, hbar: float
+    density: SpectralDensity,
+    energy: float,
+    decomposition: Matsubara | Pade,
+    bandwidth: float | None,
+    hbar: float,
 ) -> Expansion:
     parts, spacing = density._split()[0], 2 * math.pi * energy
     if isinstance(decomposition, Pade):
@@ -151,4 +185,12 @@ def _from_poles(
     else:
         rule = poles.matsubara(parts, spacing, decomposition.terms or 0)
     explicit, transfers, residual = poles.expand_poles(parts, spacing, rule)
-    return Expansion(*explicit, transfers, *residual, density, energy, hbar)
+    return Expansion(
+        *explicit,
+        transfers,
+        *residual,
+        _density=density,
+        _thermal_energy=energy,
+        _hbar=hbar,
+        _bandwidth=bandwidth,
+    )

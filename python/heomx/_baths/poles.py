@@ -4,23 +4,20 @@ Where poles nearly meet, their residues diverge with opposite signs. Such a clus
 its moments, which stay finite, and is rewritten in a basis that has the same ones.
 """
 
-import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from heomx._baths import clusters, thermal
-from heomx._baths.clusters import Transfer
+from heomx._baths.clusters import Arithmetic, Transfer
 from heomx._baths.densities import Rational
 from heomx._baths.terms import Terms, join
 from heomx._baths.thermal import Rule
 from heomx._checks import RealArray
 
-# A pole joins a thermal one where |cot(βν/2)| would pass 1.5, and a Brownian pole its twin where
-# their distance is below this share of their sum. Beyond, the diagonal terminator is safe.
-_THERMAL_GAP = 0.19
+# A Brownian pole joins its twin where their distance is below this share of their sum.
 _TWIN_GAP = 0.45
 # Only rounding limits the residual, so there poles may come far closer.
 _RESIDUAL_GAP = 3e-3
@@ -32,7 +29,7 @@ def matsubara(parts: Sequence[Rational], spacing: float, terms: int) -> Rule:
     """The first `terms` Matsubara poles, and any other that a pole of J is too near to lose."""
     x = _poles(parts) / spacing
     nearest = np.round(x.real)
-    partners = nearest[(nearest > terms) & (np.abs(x - nearest) < _THERMAL_GAP)]
+    partners = nearest[(nearest > terms) & (np.abs(x - nearest) < _reach(nearest, 1.0))]
     nodes = np.array([*range(1, terms + 1), *sorted(set(partners))], dtype=float)
     return Rule(nodes, np.ones_like(nodes), None)
 
@@ -44,38 +41,44 @@ def expand_poles(
     poles = _poles(parts)
     integers = rule.nodes == np.arange(1, len(rule.nodes) + 1)
     whole = thermal.complete(int(integers.sum()), float(np.abs(poles).max()) / spacing)
-    reaches = _THERMAL_GAP * spacing * np.minimum(rule.weights, rule.nodes)
+    reaches = spacing * _reach(rule.nodes, rule.weights)
     joined = _groups(parts, spacing * rule.nodes, reaches, _TWIN_GAP)
-    rates = spacing * np.concatenate([whole.nodes, rule.nodes])
-    crowded = _groups(parts, rates, _RESIDUAL_GAP * rates, _RESIDUAL_GAP)
-
-    def compute(lift: Callable[[Any], _Array], cot: Callable[[_Array], _Array]) -> list[Terms]:
-        a, nu = _residues(parts, spacing, rule, lift, cot)
-        exact, all_rates = _residues(parts, spacing, whole, lift, cot)
-        exact[: len(poles)] -= a[: len(poles)]
-        left = np.concatenate([exact, -a[len(poles) :]])
-        return [Terms(a, nu), Terms(left, np.concatenate([all_rates, nu[len(poles) :]]))]
-
-    if joined or crowded:
-        explicit, residual = compute(*clusters.precise_arithmetic())
-    else:
-        explicit, residual = compute(np.asarray, lambda x: 1 / np.tan(math.pi * x))
-
-    plain = _without(explicit, joined).merged()
+    crowded = _crowded(parts, spacing * np.concatenate([whole.nodes, rule.nodes]))
+    arithmetic = clusters.precise() if joined or crowded else clusters.FLOATS
+    explicit = _residues(parts, spacing, rule, arithmetic)
+    exact = _residues(parts, spacing, whole, arithmetic)
+    # The poles of J are in both lists, and come first.
+    own, others = slice(len(poles)), slice(len(poles), None)
+    exact.amplitudes[own] -= explicit.amplitudes[own]
+    difference = Terms(
+        np.concatenate([exact.amplitudes, -explicit.amplitudes[others]]),
+        np.concatenate([exact.rates, explicit.rates[others]]),
+    )
+    modes = _without(explicit, joined).merged()
     transfers: list[Transfer] = []
     for group in joined:
-        modes, links = clusters.as_linked_modes(explicit.select(group), len(plain.rates))
-        plain = join(plain, modes)
+        linked, links = clusters.as_linked_modes(explicit.select(group), len(modes.rates))
+        modes = join(modes, linked)
         transfers += links
-    circles = [clusters.as_circle(residual.select(group)) for group in crowded]
-    residual = join(_without(residual, crowded), *circles).merged()
-    return plain, tuple(transfers), residual.select(_matters(residual, plain))
+    residual = _encircled(difference, crowded)
+    return modes, tuple(transfers), residual.select(_matters(residual, modes))
 
 
 def exact_terms(parts: Sequence[Rational], spacing: float) -> Terms:
-    """The whole of C(t), as plain terms whose Laplace transform is right."""
-    explicit, _, residual = expand_poles(parts, spacing, Rule(np.empty(0), np.empty(0), 0.0))
-    return join(explicit, residual)
+    """The whole of C(t), as plain terms."""
+    whole = thermal.complete(0, float(np.abs(_poles(parts)).max()) / spacing)
+    crowded = _crowded(parts, spacing * whole.nodes)
+    arithmetic = clusters.precise() if crowded else clusters.FLOATS
+    return _encircled(_residues(parts, spacing, whole, arithmetic), crowded)
+
+
+def _reach(nodes: RealArray, weights: RealArray | float) -> RealArray:
+    """How near a pole of J must be to join a thermal pole.
+
+    The plain amplitudes grow as weight/distance. These bounds come from sweeps through the
+    singular points: 19% about the first Matsubara pole, a third of the spacing about the others.
+    """
+    return np.minimum(weights / 3, nodes * np.minimum(0.19 * np.sqrt(weights), 0.35))
 
 
 def _poles(parts: Sequence[Rational]) -> _Array:
@@ -83,16 +86,11 @@ def _poles(parts: Sequence[Rational]) -> _Array:
 
 
 def _residues(
-    parts: Sequence[Rational],
-    spacing: float,
-    rule: Rule,
-    lift: Callable[[Any], _Array],
-    cot: Callable[[_Array], _Array],
+    parts: Sequence[Rational], spacing: float, rule: Rule, arithmetic: Arithmetic
 ) -> Terms:
-    """The poles of J and then those of `rule`, in the arithmetic that `lift` leads to."""
-    poles, nu = lift(_poles(parts)), spacing * lift(rule.nodes)
-    if poles.dtype == object:
-        poles = clusters.separate(poles)
+    """The poles of J, and then those of `rule`."""
+    poles, nu = arithmetic.lift(_poles(parts)), spacing * arithmetic.lift(rule.nodes)
+    poles = poles + poles * (arithmetic.parting * np.arange(1, len(poles) + 1))
     residues, density, start = np.empty_like(poles), 0 * nu.astype(poles.dtype), 0
     for numerator, own in parts:
         p = poles[start : start + len(own)]
@@ -100,10 +98,9 @@ def _residues(
         residues[start : start + len(own)] = numerator / 2 / twin
         density += numerator * nu / ((nu[:, None] - p) * (nu[:, None] + p)).prod(axis=1)
         start += len(own)
-    # π is taken from the cotangent in use, so that its poles cancel theirs in any arithmetic.
-    strength = spacing * clusters.reciprocal_pi(poles)
+    strength = spacing / arithmetic.pi  # 2/β
     if rule.slope is None:
-        cotangent = cot(poles / spacing)
+        cotangent = 1 / arithmetic.tan(poles / strength)
     else:
         p = poles[:, None]
         fractions = (2 * p / ((p - nu) * (p + nu)) * rule.weights).sum(axis=1)
@@ -118,7 +115,7 @@ def _groups(
     """Clusters, as indices into the poles of J followed by the thermal `rates`."""
     poles = _poles(parts)
     near, partner = np.nonzero(np.abs(poles[:, None] - rates) < reaches)
-    links = list(zip(near, partner + len(poles), strict=True))
+    links = list(zip(near.tolist(), (partner + len(poles)).tolist(), strict=True))
     start = 0
     for _, own in parts:
         if len(own) == 2 and abs(own[0] - own[1]) < twin_gap * abs(sum(own)):
@@ -128,6 +125,15 @@ def _groups(
     for i, j in links:
         labels[labels == labels[j]] = labels[i]
     return [np.flatnonzero(labels == label) for label in sorted({labels[i] for i, _ in links})]
+
+
+def _crowded(parts: Sequence[Rational], rates: RealArray) -> list[_Array]:
+    return _groups(parts, rates, _RESIDUAL_GAP * rates, _RESIDUAL_GAP)
+
+
+def _encircled(terms: Terms, groups: list[_Array]) -> Terms:
+    circles = [clusters.as_circle(terms.select(group)) for group in groups]
+    return join(_without(terms, groups), *circles).merged()
 
 
 def _without(terms: Terms, groups: list[_Array]) -> Terms:

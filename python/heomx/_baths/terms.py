@@ -16,9 +16,13 @@ class Terms(NamedTuple):
     amplitudes: ComplexArray
     rates: ComplexArray
 
-    def laplace(self, s: NDArray[Any], power: int = 1) -> ComplexArray:
-        """Σ_k amplitudes_k / (rates_k + s)^power."""
-        values: ComplexArray = (1 / (self.rates + s[..., None])) ** power @ self.amplitudes
+    def at(self, times: NDArray[Any]) -> ComplexArray:
+        values: ComplexArray = np.exp(-times[..., None] * self.rates) @ self.amplitudes
+        return values
+
+    def laplace(self, s: NDArray[Any]) -> ComplexArray:
+        """Σ_k amplitudes_k / (rates_k + s)."""
+        values: ComplexArray = (1 / (self.rates + s[..., None])) @ self.amplitudes
         return values
 
     def select(self, index: NDArray[Any] | slice) -> "Terms":

@@ -65,7 +65,7 @@ def _fine_tail(first: int, reach: float) -> tuple[RealArray, RealArray]:
     # g'/24 − 7g'''/5760 at the joint, from the four terms around it.
     weights[-4:] += np.array([17, -291, 291, -17]) / 5760
     offsets = count * np.exp(np.arange(-32, math.log(reach / count) + 32, step))
-    k = np.concatenate([first + np.arange(count + 2), first + count - 0.5 + offsets])
+    k = np.concatenate([first + np.arange(count + 2.0), first + count - 0.5 + offsets])
     return k, np.concatenate([weights, step * offsets])
 
 

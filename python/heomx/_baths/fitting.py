@@ -1,0 +1,80 @@
+"""Fitted expansions: a few explicit exponents, and all the rest of the bath as the residual."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from heomx._baths.densities import SpectralDensity
+from heomx._baths.expansion import Expansion
+from heomx._baths.memory import HORIZON, Memory, memory
+from heomx._baths.reduction import Reduction
+from heomx._baths.terms import Terms, join
+from heomx._baths.whole import whole
+
+_MOST_FOR_TOL = 48  # with more modes than this, no useful depth is within reach
+
+
+@lru_cache(maxsize=256)
+def fit(
+    density: SpectralDensity,
+    thermal: float,
+    tol: float | None,
+    terms: int | None,
+    horizon: float | None,
+    bandwidth: float | None,
+    hbar: float,
+) -> Expansion:
+    """The fewest modes that reach `tol`, but at most `terms`."""
+    exact, misfit = whole(density, thermal)
+    reduction = _reduction(density, thermal, bandwidth, horizon and horizon / hbar)
+    errors = [1.0]
+    while len(errors) <= (_MOST_FOR_TOL if terms is None else terms):
+        # Beyond the accuracy of `exact`, more modes would only fit its errors.
+        if math.hypot(errors[-1], misfit) <= (tol or 0) or errors[-1] < max(misfit / 2, 1e-9):
+            break
+        if terms is None and len(errors) > 12 and errors[-1] > 0.7 * errors[-11]:
+            del errors[-10:]  # noise, or a forest of peaks: those ten did not earn their cost
+            break
+        errors.append(reduction.stage(len(errors)).error)
+    explicit = reduction.stage(len(errors) - 1).terms
+    explicit = explicit.select(np.argsort(np.abs(explicit.rates), kind="stable")).paired()
+    residual = _within_horizon(join(exact, explicit.negated()), reduction.memory)
+    return Expansion(
+        *explicit,
+        (),
+        *residual,
+        horizon=HORIZON * hbar / reduction.memory.resolution,
+        _density=density,
+        _thermal_energy=thermal,
+        _hbar=hbar,
+        _error=math.hypot(errors[-1], misfit),
+    )
+
+
+@lru_cache(maxsize=64)
+def _reduction(
+    density: SpectralDensity, thermal: float, bandwidth: float | None, horizon: float | None
+) -> Reduction:
+    exact, _ = whole(density, thermal)
+    return Reduction(exact, memory(exact.laplace, exact.rates, bandwidth, horizon))
+
+
+def _within_horizon(residual: Terms, measure: Memory) -> Terms:
+    """D(s + w²/(s + w)) in place of D(s), if D has memory longer than 1/w, the horizon.
+
+    A closure would take such memory for white noise, of infinite strength if the bath is
+    sub-Ohmic. The new argument is w at s = 0, and soon close to s, so transition rates stay.
+    """
+    w = measure.resolution
+    near = np.abs(measure.s) < 10 * w
+    slopes = measure.of(residual.laplace)[near] / measure.weights[near]
+    if abs(np.diff(residual.laplace(np.array([0, w])))[0]) < 3 * w * np.abs(slopes).max():
+        return residual
+    # Each term becomes a (s + w)/((s + ν)(s + w) + w²), which has two poles.
+    a, nu = residual
+    gap = np.sqrt((nu - 3 * w) * (nu + w))
+    gap = np.where((gap.conj() * (nu + w)).real < 0, -gap, gap)
+    fast = (nu + w + gap) / 2
+    slow = w * (nu + w) / fast
+    return join(Terms(a * (fast - w) / gap, fast), Terms(a * (w - slow) / gap, slow))
