@@ -43,7 +43,7 @@ def test_times_are_delays_from_zero():
 
 
 def test_equilibrium_spectrum_obeys_detailed_balance():
-    # It holds only if B acts on the bath correlations too: from ρ alone the ratio is 10% off.
+    # It holds only if B acts on the bath correlations too: from ρ alone the ratio is 5% off.
     heom = hx.HEOM(qubit(), hx.Pade(2), hx.Depth(5))
     times, w = np.linspace(0, 150, 6001), 1.0
     values = heom.correlation(SZ, SZ, times)

@@ -37,7 +37,6 @@ def gaussian(centre, width, exp=np.exp):
         (lambda t: 0.1 * (t % 10 < 1.7), 1.7),
         (lambda t: abs(t - 30.3) / 1000, (30.3**2 + 69.7**2) / 2000),
         (lambda t: np.sqrt(t) / 1000, 2 / 3),
-        (lambda t: np.max([t, 0 * t + 50]) / 5000, 1.25),
     ],
     ids=[
         "zero",
@@ -52,18 +51,24 @@ def gaussian(centre, width, exp=np.exp):
         "square wave",
         "kink",
         "infinite slope",
-        "function that misreads arrays",
     ],
 )
 def test_area_of_a_function(amplitude, expected):
     assert area(amplitude) == pytest.approx(expected, abs=2e-8)
 
 
+def test_function_that_misreads_arrays():
+    def ramp(t):
+        return t / 5000 if np.any(t > 50) else 0 * t + 0.01
+
+    assert area(ramp, resolution=1) == pytest.approx(1.25, abs=2e-8)
+
+
 def test_resolution_finds_a_pulse_below_the_default_limit():
     def pulse(t):
-        return 1e4 * ((t > 41.23411) & (t < 41.23421))
+        return 4000 * ((t > 41.23411) & (t < 41.23436))
 
-    assert area(pulse, resolution=1e-4) == pytest.approx(1, abs=1e-7)
+    assert area(pulse, resolution=2.5e-4) == pytest.approx(1, abs=1e-7)
 
 
 def test_function_is_called_only_within_the_run():

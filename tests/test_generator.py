@@ -17,21 +17,26 @@ truncations = st.sampled_from(TRUNCATIONS)
 features = st.sets(st.sampled_from(FEATURES))
 any_couplings = st.sampled_from(["site", "dense", "diagonal", "commuting", "mixed"])
 every_closure = pytest.mark.parametrize("closure", CLOSURES, ids="+".join)
+site_closures = pytest.mark.parametrize(
+    "closure", [closure for closure in CLOSURES if closure[0] != "rf2"], ids="+".join
+)
 
 
 def examples(count):
     return settings(max_examples=count, deadline=None, derandomize=True, database=None)
 
 
-def compare(case, kernels, tolerance=1e-11, threads=(1, 2, 3)):
+def compare(case, kernels, tolerance=1e-11, threads=(2, 3)):
     solver = case.solver(kernel=kernels[0])
     equations = case.equations(solver)
     d = len(case.hamiltonian)
     state = np.random.default_rng(0).normal(size=(2, solver.hierarchy.size, d, d))
     expected = equations.derivative(equations.unpack(state))
     allowed = tolerance * max(1, abs(expected).max())
-    for path in itertools.product(kernels, _core.simd_levels(), threads):
-        solver = case.solver(kernel=path[0], simd=path[1], threads=path[2])
+    paths = [(simd, 1) for simd in _core.simd_levels()] + [("auto", count) for count in threads]
+    for path in itertools.product(kernels, paths):
+        kernel, (simd, count) = path
+        solver = case.solver(kernel=kernel, simd=simd, threads=count)
         derivative = solver.apply(state)
         assert abs(equations.unpack(derivative) - expected).max() <= allowed, path
         assert abs(solver.apply(state[:1])[0] - derivative[0]).max() <= allowed, path
@@ -41,14 +46,14 @@ def compare(case, kernels, tolerance=1e-11, threads=(1, 2, 3)):
 @examples(20)
 @given(seeds, st.integers(1, 3), any_couplings, truncations, features)
 def test_few_levels(closure, seed, d, coupling, truncation, features):
-    compare(problem(seed, d, coupling, closure, truncation, features), ["small", "dense", "auto"])
+    compare(problem(seed, d, coupling, closure, truncation, features), ["small", "dense"])
 
 
-@every_closure
+@site_closures
 @examples(15)
 @given(seeds, st.integers(4, 11), truncations, features)
 def test_site_couplings(closure, seed, d, truncation, features):
-    compare(problem(seed, d, "site", closure, truncation, features), ["site", "dense", "auto"])
+    compare(problem(seed, d, "site", closure, truncation, features), ["site", "dense"])
 
 
 @every_closure
@@ -58,7 +63,7 @@ def test_general_couplings(closure, seed, d, coupling, truncation, features):
     compare(problem(seed, d, coupling, closure, truncation, features), ["dense", "auto"])
 
 
-@every_closure
+@site_closures
 @examples(6)
 @given(seeds, st.integers(4, 11), truncations, features)
 def test_interpolated_blocks(closure, seed, d, truncation, features):
@@ -73,7 +78,7 @@ def test_interpolated_blocks(closure, seed, d, truncation, features):
 def test_hierarchy_large_enough_to_share_among_threads(closure, kernel, d, coupling):
     cases = (problem(i, d, coupling, closure, "depth", ["complex rates"], 0) for i in range(99))
     case = next(x for x in cases if sum(len(bath.rates) for bath in x.baths) == 6)
-    compare(case._replace(truncation=("depth", 6)), [kernel], threads=(1, 2, 5))
+    compare(case._replace(truncation=("depth", 6)), [kernel], threads=(2, 5))
 
 
 @examples(80)

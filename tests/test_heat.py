@@ -56,7 +56,7 @@ def test_currents_vanish_at_equal_temperatures_as_the_settings_converge():
     model = two_baths((1, 1), (hx.Debye(0.05, 1.3), hx.Debye(0.1, 0.7)))
     currents = [
         abs(steady_currents(hx.HEOM(model, hx.Pade(terms), hx.Depth(depth)))).max()
-        for terms, depth in [(0, 1), (1, 3), (3, 5)]
+        for terms, depth in [(0, 1), (1, 3), (3, 6)]
     ]
     assert currents[0] > 5 * currents[1] > 25 * currents[2]
     assert currents[2] < 1e-6
@@ -75,10 +75,20 @@ def test_steady_current_is_what_the_bath_itself_loses():
     assert heom.heat_currents(state) == pytest.approx(expected, rel=1e-6)
 
 
-def test_closure_share_approaches_the_explicit_terms():
-    model = two_baths((1, 0.3), (hx.Debye(0.05, 1.3), hx.Debye(0.1, 0.7)))
-    converged = steady_currents(hx.HEOM(model, hx.Pade(4), hx.Depth(4)))
-    assert steady_currents(solver(model, 0, 4)) == pytest.approx(converged, rel=0.02)
+@pytest.mark.parametrize("closure", CLOSURES[1:], ids=str)
+def test_closure_share_matches_the_same_mode_made_explicit(closure):
+    def currents(*exponents):
+        baths = [
+            hx.Bath(SX, exponents=hx.Exponents(*exponents)),
+            hx.Bath(SY + SZ, exponents=hx.Exponents([0.15 - 0.1j], [1.3])),
+        ]
+        return steady_currents(solver(hx.Model(H, baths), 1, 6, closure=closure))
+
+    slow, fast = ([0.1 - 0.03j], [1.0]), ([20 - 5j], [2000.0])
+    explicit = currents(slow[0] + fast[0], slow[1] + fast[1])
+    assert (
+        abs(currents(*slow, *fast) - explicit).max() < 0.01 * abs(currents(*slow) - explicit).max()
+    )
 
 
 @pytest.mark.parametrize("amplitude", [lambda t: 0.3 * t, ([0, 0.5, 2], [0, 0.15, 0.6])])

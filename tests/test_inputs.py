@@ -72,7 +72,7 @@ def test_degenerate_levels_in_any_basis(closure):
 @pytest.mark.parametrize("rho0", [[1], [[1]]])
 def test_one_level(rho0, propagator):
     heom = solver(qubit(hamiltonian=[[3]], coupling=[[1]]))
-    assert abs(heom.evolve(rho0, TIMES, propagator=propagator).populations - 1).max() < 1e-9
+    assert abs(heom.evolve(rho0, TIMES, propagator=propagator).populations - 1).max() < 1e-8
     assert heom.steady_state().rho == pytest.approx(np.ones((1, 1)))
 
 

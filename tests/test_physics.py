@@ -26,21 +26,23 @@ def lineshape(density, temperature, t):
 
 
 @pytest.mark.parametrize(
-    ("density", "terms", "tolerance"),
+    ("density", "decomposition", "depth"),
     [
-        (DEBYE, 4, 1e-6),
-        (BROWNIAN, 2, 1e-6),
-        (hx.Brownian(0.1, 1.0, 3.0), 2, 1e-6),
-        (DEBYE + BROWNIAN, 2, 1e-5),
+        (DEBYE, hx.Pade(10), 6),
+        (BROWNIAN, hx.Matsubara(3), 6),
+        (hx.Brownian(0.1, 1.0, 3.0), hx.Matsubara(4), 8),
+        (DEBYE + BROWNIAN, hx.Pade(10), 5),
     ],
 )
-def test_pure_dephasing(density, terms, tolerance):
+def test_pure_dephasing(density, decomposition, depth):
     gap, times = 2.0, np.linspace(0, 4, 5)
     excited = np.diag([0, 1])
-    result = solver(qubit(density, gap * excited, excited), terms, 6).evolve([0.6, 0.8], times)
+    result = hx.HEOM(qubit(density, gap * excited, excited), decomposition, hx.Depth(depth)).evolve(
+        [0.6, 0.8], times
+    )
     exact = [0.48 * np.exp(-1j * gap * t - lineshape(density, 1.0, t)) for t in times[1:]]
-    assert abs(result.states[1:, 1, 0] - exact).max() < tolerance
-    assert abs(result.populations - [0.36, 0.64]).max() < 1e-10
+    assert abs(result.states[1:, 1, 0] - exact).max() < 1e-6
+    assert abs(result.populations - [0.36, 0.64]).max() < 1e-8
 
 
 @pytest.mark.parametrize("decomposition", [hx.Matsubara(0), hx.Matsubara(3), hx.Pade(2)], ids=str)

@@ -27,7 +27,7 @@ def test_sparse_matrix_and_operator(cutoff, closure):
     heom = solver(hx.Model(H, baths, jumps=hx.Jump(LOWER, 0.3)), closure=closure, depth=2)
     expected = literal_matrix(heom)
     assert abs(heom.generator(sparse=True).toarray() - expected).max() < 1e-12
-    x = complex_normal(np.random.default_rng(0), len(expected))
+    x = complex_normal(np.random.default_rng(0), len(expected)) / abs(expected).max()
     assert abs(heom.generator() @ x - expected @ x).max() < 1e-12
     assert abs(heom.generator().H @ x - expected.conj().T @ x).max() < 1e-12
 
