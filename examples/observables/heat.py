@@ -1,4 +1,4 @@
-"""The heat current through a two-level system falls below the rate formula as coupling grows."""
+"""The heat current through a two-level system leaves the rate formula as the coupling grows."""
 
 import matplotlib.pyplot as plt
 import numpy as np
