@@ -17,6 +17,8 @@ class Membership;
 /// exponents in order, and conjugate modes must be treated alike.
 class Truncation {
  public:
+  /// ρ alone.
+  Truncation() = default;
   /// Σ n_k ≤ levels.
   static Truncation depth(long long levels);
   /// Σ n_k |ν_k| ≤ rate, to a relative 1e-12.
@@ -31,8 +33,8 @@ class Truncation {
   enum class Kind { depth, frequency, budget, members };
   explicit Truncation(Kind kind, double limit = 0) : kind_(kind), limit_(limit) {}
 
-  Kind kind_;
-  double limit_;
+  Kind kind_ = Kind::depth;
+  double limit_ = 0;
   std::vector<std::vector<double>> costs_;
   std::vector<std::vector<unsigned>> indices_;
 };

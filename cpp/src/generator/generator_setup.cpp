@@ -118,6 +118,19 @@ void Generator::find_corners(Team& team, const Model& model) {
   for (const Complex decay : {extremes.damped, extremes.oscillating}) {
     corners_.emplace_back(-decay.real() - damping, std::abs(decay.imag()) + bandwidth);
   }
+  // The links of one mode split its ladder by about 2 s √n ‖[V, ·]‖, unless damping outruns that.
+  std::vector<double> spreads;
+  spreads.reserve(model.baths.size());
+  for (const Bath& bath : model.baths) spreads.push_back(Eigenbasis(bath.coupling).bandwidth());
+  Complex widest(0, bandwidth);
+  for (std::size_t k = 0; k < set_.modes.size(); ++k) {
+    const Mode& mode = set_.modes[k];
+    const auto n = static_cast<double>(set_.membership.most(k));
+    const double squared = 4 * n * std::pow(mode.scale * spreads[mode.bath], 2) - std::norm(n * mode.rate);
+    const double frequency = bandwidth + std::sqrt(std::max(squared, 0.0)) / 2;
+    if (frequency > widest.imag()) widest = {-n * mode.rate.real() / 2, frequency};
+  }
+  corners_.push_back(widest);
 }
 
 std::vector<Generator::Chunk> Generator::cut(std::size_t begin, std::size_t end,

@@ -1,0 +1,63 @@
+"""The benchmark problems, their reference answers, and a timer."""
+
+import json
+import statistics
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import heomx as hx
+
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+from reference import array, model, settings
+
+Case = dict[str, Any]
+_LINES = Path(__file__).with_suffix(".jsonl").read_text().splitlines()
+CASES: dict[str, Case] = {case["name"]: case for case in map(json.loads, _LINES)}
+ROWS = ("fmo-small", "fmo", "ring", "spin-boson", "oscillator", "vibronic")
+ACCURACY = 1e-6
+
+
+def solve(case: Case, propagator: str = "auto", **options: Any) -> hx.Result:
+    """Set-up and propagation, from the stored numbers on. Decompositions are not reused."""
+    solver = hx.HEOM(model(case), **settings(case), **options)
+    times = np.array(case["times"])
+    return solver.evolve(array(case["rho0"]), times, tol=ACCURACY, propagator=propagator)
+
+
+def error(case: Case, final_state: Any) -> float:
+    """The largest error of an element. A benchmark that misses the reference does not count."""
+    largest = float(np.abs(final_state - array(case["final_state"])).max())
+    if not largest <= ACCURACY:
+        raise SystemExit(f"{case['name']} misses its reference by {largest:.1e}")
+    return largest
+
+
+def fmo(depth: int, **options: Any) -> hx.HEOM:
+    """FMO at 77 K with three Matsubara terms and NZ2."""
+    return hx.HEOM(model(CASES["fmo it"]), hx.Matsubara(3), hx.Depth(depth), **options)
+
+
+def medians(jobs: dict[str, Callable[[], object]], rounds: int) -> dict[str, float]:
+    """Median seconds of each job, with the jobs taking turns."""
+    seconds: dict[str, list[float]] = {name: [] for name in jobs}
+    for _ in range(rounds):
+        for name, job in jobs.items():
+            begun = time.perf_counter()
+            job()
+            seconds[name].append(time.perf_counter() - begun)
+    return {name: statistics.median(values) for name, values in seconds.items()}
+
+
+def print_row(*cells: object) -> None:
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
+def print_header(*cells: str) -> None:
+    print()
+    print_row(*cells)
+    print("|---" * len(cells) + "|")
