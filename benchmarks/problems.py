@@ -1,7 +1,10 @@
 """The benchmark problems, their reference answers, and a timer."""
 
+import functools
 import json
+import resource
 import statistics
+import subprocess
 import sys
 import time
 from collections.abc import Callable
@@ -22,8 +25,20 @@ ROWS = ("fmo-small", "fmo", "ring", "spin-boson", "oscillator", "vibronic")
 ACCURACY = 1e-6
 
 
+def forget_decompositions() -> None:
+    for cached in _caches():
+        cached.cache_clear()
+
+
+@functools.cache
+def _caches() -> list[Any]:
+    modules = [module for name, module in sys.modules.items() if name.startswith("heomx._baths")]
+    return [item for m in modules for item in vars(m).values() if hasattr(item, "cache_clear")]
+
+
 def solve(case: Case, propagator: str = "auto", **options: Any) -> hx.Result:
     """Set-up and propagation, from the stored numbers on. Decompositions are not reused."""
+    forget_decompositions()
     solver = hx.HEOM(model(case), **settings(case), **options)
     times = np.array(case["times"])
     return solver.evolve(array(case["rho0"]), times, tol=ACCURACY, propagator=propagator)
@@ -51,6 +66,20 @@ def medians(jobs: dict[str, Callable[[], object]], rounds: int) -> dict[str, flo
             job()
             seconds[name].append(time.perf_counter() - begun)
     return {name: statistics.median(values) for name, values in seconds.items()}
+
+
+def peak_bytes() -> int:
+    """The most memory this process has held. Linux counts it in kB."""
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
+
+
+def start_apart(
+    script: str, *arguments: object, launcher: tuple[str, ...] = ()
+) -> Callable[[], Any]:
+    """Run a script in a new process. The function returned waits for the JSON that it prints."""
+    command = [*launcher, sys.executable, script, *map(str, arguments)]
+    process = subprocess.Popen(command, stdout=subprocess.PIPE)
+    return lambda: json.loads(process.communicate()[0])
 
 
 def print_row(*cells: object) -> None:

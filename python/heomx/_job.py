@@ -13,6 +13,7 @@ from heomx._checks import describe
 from heomx._layout import BathTerms, Layout
 from heomx._memory import format_bytes
 from heomx._model import Model
+from heomx._mpi import Ranks
 from heomx._settings import Closure, Depth, FrequencyCutoff, IshizakiTanimura, Truncation
 
 Decompositions: TypeAlias = Decomposition | Sequence[Decomposition | None] | None
@@ -27,7 +28,7 @@ class Job:
         decomposition: Decompositions,
         truncation: Truncation | None,
         closure: Closure | None,
-        communicator: "_core.Communicator | None" = None,
+        communicator: Ranks | None = None,
     ) -> None:
         if not isinstance(model, Model):
             raise TypeError(f"model must be a Model, got {describe(model)}")

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from heomx import _core
 from heomx._checks import ComplexArray, RealArray
+from heomx._mpi import Ranks
 
 
 class BathTerms(NamedTuple):
@@ -36,7 +37,7 @@ class Layout:
 
     baths: tuple[BathTerms, ...]
     rule: Rule
-    communicator: "_core.Communicator | None" = None
+    communicator: Ranks | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         if self.ranks > 1:

@@ -36,9 +36,9 @@ class Ranks:
         self._requests: list[Any] = []
 
     @property
-    def default_threads(self) -> int | None:
-        """This rank's share of its cores, unless the user has told OpenMP."""
-        return None if "OMP_NUM_THREADS" in os.environ else self._threads
+    def default_threads(self) -> int:
+        """This rank's share of its cores, or zero if the user has told OpenMP."""
+        return 0 if "OMP_NUM_THREADS" in os.environ else self._threads
 
     def sum(self, values: RealArray) -> None:
         self._comm.Allreduce(self._mpi.IN_PLACE, values)
@@ -81,6 +81,7 @@ def communicator(comm: Any) -> Ranks | None:
     # Kept on the communicator, as MPI allows only so many duplicates.
     if (ranks := comm.Get_attr(_attribute())) is None:
         comm.Set_attr(_attribute(), ranks := Ranks(comm))
+    assert isinstance(ranks, Ranks)
     return ranks
 
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from heomx import _mpi
 from heomx._checks import (
     ComplexArray,
     MatrixLike,
@@ -56,15 +57,18 @@ class Run:
         self.tol = as_tolerance(tol)
         self.propagator = as_choice(propagator, "propagator", PROPAGATORS)
 
-        if isinstance(start, State):
-            parts = start._needed_parts()
+        ranks = layout.communicator
+        parts = start._needed_parts() if isinstance(start, State) else 2 - is_hermitian(start)
+        with _mpi.together(ranks):
             solver._require_memory(self.propagator, parts, len(self.times))
+        if isinstance(start, State):
             self.packed = start._packed[:parts].copy()  # the caller's state must not change
         else:
-            solver._require_memory(self.propagator, 2 - is_hermitian(start), len(self.times))
             start = product_state(start, layout)
             self.packed = start._packed
         self.initial, self.scale, self.physical = start.rho, start._scale, start._physical
+        arguments = self.initial, self.times, self.tol, self.propagator
+        _mpi.require_same(ranks, "rho0, times, tol and propagator", *arguments)
         self.time = float(self.times[0])
         self.out = np.empty((len(self.times), d, d), complex)
         self.done = 0
@@ -82,8 +86,7 @@ class Run:
             "seconds": 0.0,
         }
         self._drives = core_drives(model.drives, self.times, self.tol, model._hbar)
-        is_root = layout.communicator is None or layout.communicator.rank == 0
-        self.progress = Progress(progress if is_root else False)
+        self.progress = Progress(progress if _mpi.is_root(ranks) else False)
 
     def advance(self, poll: Callable[[], Action] | None = None) -> bool:
         """Propagate until the end, and return True, or until `poll` says otherwise.
@@ -104,13 +107,15 @@ class Run:
 
         begun = time.perf_counter()
         remaining = times[self.done :] / hbar
+        # The core spreads its tolerance over what is left, so pauses must not renew it.
+        share = max((times[-1] - self.time) / (times[-1] - times[0]), 1e-6) if self.done else 1.0
         report = self.solver._core.evolve(
             self.packed,
             min(self.time / hbar, remaining[0]),  # t · ħ / ħ may round up
             remaining,
             self.out[self.done :],
-            tol=self.tol,
-            propagator="taylor" if self._drives else self.propagator,
+            tol=self.tol * share,
+            propagator=self.propagator,
             scale=self.scale,
             drives=self._drives,
             monitor=monitor,
@@ -129,6 +134,8 @@ class Run:
                 self.result(diverged=True),
                 failure,
             )
+        if report.status == "stopped" and poll is None:
+            raise RuntimeError("the run was stopped by an error or a signal on another rank")
         return self.done == len(times)
 
     def result(self, diverged: bool = False) -> Result:

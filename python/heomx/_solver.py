@@ -27,6 +27,7 @@ from heomx._model import Model
 from heomx._result import Result
 from heomx._run import Run
 from heomx._settings import NZ2, Closure, Truncation
+from heomx._spectra import Spectrum
 from heomx._state import State, as_initial
 
 if TYPE_CHECKING:
@@ -44,7 +45,8 @@ class HEOM:
     threads: by default OpenMP's count, where threads pay.
     memory_limit: in bytes; by default what the machine or its control group has free. A job that
         would not fit raises MemoryError before anything is built.
-    comm: an mpi4py communicator to spread the hierarchy over.
+    comm: an mpi4py communicator to spread the hierarchy over. Every rank must then make the same
+        calls with the same arguments, and `threads` and `memory_limit` are for one rank.
 
     The settings can be read back as attributes. To change one, make a new solver.
     """
@@ -64,17 +66,26 @@ class HEOM:
         if memory_limit is not None:
             memory_limit = as_positive(memory_limit, "memory_limit")
         self._threads, self._memory_limit, self._comm = threads, memory_limit, comm
-        self._job = job = Job(model, decomposition, truncation, closure, _mpi.communicator(comm))
+        ranks = _mpi.communicator(comm)
+        with _mpi.together(ranks):
+            job = Job(model, decomposition, truncation, closure, ranks)
+        self._build(job)
 
-        self._limit = memory_limit or free_memory()
-        if not (needed := job.least_bytes()) <= self._limit:
-            raise job.refusal(needed, self._limit, memory_limit is not None)
+    def _build(self, job: Job) -> None:
+        self._job, model, ranks = job, job.model, job.layout.communicator
+        jumps = [(jump.operator, jump.rate * model._hbar) for jump in model.jumps]
+        problem = model.hamiltonian, jumps, job.layout.baths, job.layout.rule, job.closure
+        _mpi.require_same(ranks, "the model and its settings", *problem)
+        self._limit = self.memory_limit or self._free_memory()
+        with _mpi.together(ranks):
+            if not (needed := job.least_bytes()) <= self._limit:
+                raise job.refusal(needed, self._limit, self.memory_limit is not None)
         self._core = _core.Solver(
             *job.core_arguments,
-            jumps=[(jump.operator, jump.rate * model._hbar) for jump in model.jumps],
-            threads=threads or 0,
+            jumps=jumps,
+            threads=self.threads or (ranks.default_threads if ranks else 0),
             memory_limit=self._limit,
-            communicator=job.layout.communicator,
+            communicator=ranks,
         )
         job.layout.hierarchy = self._core.hierarchy
 
@@ -136,7 +147,8 @@ class HEOM:
         observables: operators O by name, for `Result.expect` to hold Tr(O ρ).
         tol: the error allowed to the propagator over the whole run, relative to the trace norm
             of `rho0`. It does not cover the error of the decomposition and truncation.
-        propagator: "auto", "arnoldi", "chebyshev", "dense" or "taylor". Drives take "taylor".
+        propagator: "auto", "arnoldi", "chebyshev", "dense" or "taylor". While a drive is on,
+            "taylor" takes over.
         progress: whether a long run shows a bar; by default, in a terminal or notebook.
         checkpoint: a file to save the run to every `checkpoint_every` seconds and on a signal,
             and with `resume` to go on from.
@@ -192,6 +204,44 @@ class HEOM:
         result = self.evolve(b @ start, np.union1d([0.0], delays), {"A": a}, tol)
         return result.expect["A"][-len(delays) :].astype(complex)
 
+    def absorption(
+        self,
+        dipoles: ArrayLike,
+        frequencies: ArrayLike,
+        *,
+        lorentzian: float = 0.0,
+        gaussian: float = 0.0,
+        tol: float = 1e-6,
+        max_time: float | None = None,
+    ) -> RealArray:
+        """The lineshape Re ∫₀^∞ ⟨μ†(t)·μ⟩ exp(iωt/ħ) dt / πħ, whose area is Σ |μ|².
+
+        The model holds the excited states alone, above a ground state of zero energy.
+
+        dipoles: the transition dipole μ to each state, (d,) or (d, 3).
+        frequencies: energies, in any order and at any spacing.
+        lorentzian, gaussian: the full widths at half maximum of further broadening.
+        tol: the error allowed to propagation and transform, relative to the highest peak.
+        max_time: where to give up, with a warning, on a response that has not decayed.
+        """
+        options = lorentzian, gaussian, tol, max_time
+        return Spectrum(self, dipoles, frequencies, *options).absorption()
+
+    def emission(
+        self,
+        dipoles: ArrayLike,
+        frequencies: ArrayLike,
+        state: State | None = None,
+        *,
+        lorentzian: float = 0.0,
+        gaussian: float = 0.0,
+        tol: float = 1e-6,
+        max_time: float | None = None,
+    ) -> RealArray:
+        """As `absorption`, but down from `state`, by default the steady one. Its area is ⟨μ·μ†⟩."""
+        options = lorentzian, gaussian, tol, max_time
+        return Spectrum(self, dipoles, frequencies, *options).emission(state)
+
     def heat_currents(self, state: State, time: float | None = None) -> RealArray:
         """The energy that each bath gives up per time unit: -d⟨H_bath,j + V_j B_j⟩/dt.
 
@@ -223,7 +273,11 @@ class HEOM:
         """The memory limit as it stands now. The tables count as needed, so also as free."""
         if self.memory_limit is not None or needed < min(self._limit, 1e7):  # not worth asking
             return self._limit
-        return free_memory() + self._core.table_bytes
+        return self._free_memory() + self._core.table_bytes
+
+    def _free_memory(self) -> float:
+        ranks = self._job.layout.communicator
+        return free_memory() / (ranks.on_this_node if ranks else 1)
 
     def _require_memory(self, propagator: str, parts: int, outputs: int) -> None:
         job = self._job

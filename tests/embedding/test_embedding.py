@@ -50,7 +50,11 @@ def from_wheel():
 
 
 def test_cpp_tests_pass_under_sanitizers_and_the_library_installs_without_python(tmp_path):
-    options = "-DHEOMX_TESTS=ON", "-DCMAKE_CXX_FLAGS_RELEASE=-Og", "-DCMAKE_DISABLE_FIND_PACKAGE_Python=ON"
+    options = (
+        "-DHEOMX_TESTS=ON",
+        "-DCMAKE_CXX_FLAGS_RELEASE=-Og",
+        "-DCMAKE_DISABLE_FIND_PACKAGE_Python=ON",
+    )
     library = build(ROOT, tmp_path / "library", f"-DCMAKE_PREFIX_PATH={EIGEN}", SANITIZE, *options)
     tests = run("ctest", "--test-dir", library, "--output-on-failure")
     assert "heomx_tests" in tests

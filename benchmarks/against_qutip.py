@@ -1,0 +1,89 @@
+"""heomx beside QuTiP's HEOMSolver on the same equations: python benchmarks/against_qutip.py [ROW...]
+
+Both build and propagate from scratch, take turns, and must end within 1e-6 of the reference.
+QuTiP gets CSR operators, and the fastest integrator and loosest tolerance that meet that.
+"""
+
+import argparse
+import time
+from functools import partial
+
+import numpy as np
+import qutip
+from problems import (
+    ACCURACY,
+    CASES,
+    ROWS,
+    Case,
+    array,
+    error,
+    medians,
+    print_header,
+    print_row,
+    solve,
+)
+from qutip.solver.heom import HEOMSolver
+
+
+def solve_with_qutip(case: Case, method: str, tolerance: float) -> np.ndarray:
+    def operator(stored: object) -> qutip.Qobj:
+        return qutip.Qobj(array(stored)).to("csr")
+
+    liouvillian, baths = qutip.liouvillian(operator(case["hamiltonian"])), []
+    for bath in case["baths"]:
+        temperature, strength = 1 / bath["beta"], bath["reorganization"]
+        if bath["kind"] == "debye":
+            exact = qutip.DrudeLorentzEnvironment(temperature, strength, bath["cutoff"])
+        else:
+            lam = bath["frequency"] * np.sqrt(2 * strength)
+            exact = qutip.UnderDampedEnvironment(
+                temperature, lam, bath["damping"], bath["frequency"]
+            )
+        explicit, delta = exact.approximate("matsubara", bath["terms"], compute_delta=True)
+        baths.append((explicit, coupling := operator(bath["coupling"])))
+        liouvillian += qutip.system_terminator(coupling, delta)
+    options = {
+        "method": method,
+        "rtol": tolerance,
+        "atol": tolerance / 100,
+        "nsteps": 10**7,
+        "progress_bar": False,
+    }
+    solver = HEOMSolver(liouvillian.to("csr"), baths, case["truncation"]["depth"], options=options)
+    return solver.run(qutip.Qobj(array(case["rho0"])), case["times"]).states[-1].full()
+
+
+def tune_qutip(case: Case, methods: list[str]) -> tuple[str, float]:
+    seconds = {}
+    for method in methods:
+        for tolerance in 1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-9:
+            begun = time.perf_counter()
+            state = solve_with_qutip(case, method, tolerance)
+            if np.abs(state - array(case["final_state"])).max() <= ACCURACY:
+                seconds[method, tolerance] = time.perf_counter() - begun
+                break
+    return min(seconds, key=seconds.__getitem__)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("rows", nargs="*", default=ROWS, help=", ".join(ROWS))
+    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--methods", nargs="+", default=["tsit5"], help="QuTiP integrators to try")
+    options = parser.parse_args()
+    print_header("Problem", "ADOs", "QuTiP", "heomx", "Ratio", "heomx's error", "QuTiP's settings")
+    for row in options.rows:
+        case = CASES[f"{row} it"]
+        method, tolerance = tune_qutip(case, options.methods)
+        missed = error(case, solve(case).states[-1])
+        jobs = {
+            "qutip": partial(solve_with_qutip, case, method, tolerance),
+            "heomx": partial(solve, case),
+        }
+        theirs, ours = medians(jobs, options.rounds).values()
+        cells = f"{theirs:.3g} s", f"{1e3 * ours:.0f} ms", f"{theirs / ours:.0f}", f"{missed:.0e}"
+        print_row(row, f"{case['n_ados']:,}", *cells, f"{method}, rtol {tolerance:.0e}")
+
+
+if __name__ == "__main__":
+    main()

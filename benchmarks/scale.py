@@ -1,0 +1,74 @@
+"""From the smallest jobs to millions of ADOs: python benchmarks/scale.py. It needs 13 GB."""
+
+import json
+import subprocess
+import sys
+import time
+from functools import partial
+
+import numpy as np
+from problems import CASES, array, fmo, medians, peak_bytes, print_header, print_row, start_apart
+
+import heomx as hx
+
+
+def ring(sites: int) -> hx.HEOM:
+    hopping = 250 * np.roll(np.eye(sites), 1, axis=0)
+    hamiltonian = hopping + hopping.T + np.diag(150.0 * (np.arange(sites) % 2))
+    baths = [hx.Bath(np.diag(row), hx.Debye(100, 106.1), 208.5) for row in np.eye(sites)]
+    return hx.HEOM(hx.Model(hamiltonian, baths), hx.Matsubara(0), hx.Depth(2))
+
+
+def measure(name: str) -> list[str]:
+    """One row of the table. L=6 gets memory_limit=4 GB."""
+    fmo(1).evolve(np.eye(7)[0], [0, 1e-3])  # so that loading code is not counted
+    before, begun = peak_bytes(), time.perf_counter()
+    if name == "ring":
+        solver, rho0, stop = ring(50), np.eye(50)[0], 0.02
+    else:
+        depth = int(name)
+        solver = fmo(depth, memory_limit=4e9 if depth == 6 else None)
+        rho0, stop = array(CASES["fmo it"]["rho0"]), {3: 1, 4: 0.2, 5: 0.02}.get(depth, 0.004)
+    set_up = time.perf_counter() - begun
+    stats = solver.evolve(rho0, [0, stop]).stats
+    return [
+        "50-site ring, L=2" if name == "ring" else f"FMO, L={name}",
+        f"{solver.n_ados:,}",
+        f"{set_up:.2g} s",
+        f"{1e9 * stats['seconds'] / stats['applications'] / solver.n_ados:.0f} ns",
+        f"{solver._core.table_bytes / solver.n_ados:.0f}",
+        f"{solver._job.least_bytes() / 1e6:.0f} MB",
+        f"{(peak_bytes() - before) / 1e6:.0f} MB",
+    ]
+
+
+def run_bundled(job: object) -> None:
+    hx.HEOM(job.model, **job.settings).evolve(job.initial_state, job.times)
+
+
+def main() -> None:
+    print_header(
+        "Job",
+        "ADOs",
+        "Set-up",
+        "Per ADO and application",
+        "Table bytes per ADO",
+        "Estimate",
+        "Peak",
+    )
+    for name in 3, 4, 5, 6, 7, "ring":
+        print_row(*start_apart(__file__, name)())
+
+    print_header("Job", "Time")
+    jobs = {
+        name: partial(run_bundled, hx.read_input(name)) for name in ("spin-boson", "bridge-biased")
+    }
+    jobs["import heomx"] = partial(
+        subprocess.run, [sys.executable, "-c", "import heomx"], check=True
+    )
+    for name, seconds in medians(jobs, 5).items():
+        print_row(name, f"{1e3 * seconds:.0f} ms")
+
+
+if __name__ == "__main__":
+    print(json.dumps(measure(sys.argv[1]))) if sys.argv[1:] else main()

@@ -1,0 +1,109 @@
+"""Run on every rank by test_mpi.py: `mpi_cases.py NAME` calls the function of that name."""
+
+import sys
+
+import numpy as np
+import pytest
+from mpi4py import MPI
+
+import heomx as hx
+import reference
+
+WORLD = MPI.COMM_WORLD
+
+
+def both(model, **settings):
+    return hx.HEOM(model, **settings, comm=WORLD), hx.HEOM(model, **settings)
+
+
+def assert_same(spread, serial):
+    np.testing.assert_allclose(spread, serial, rtol=0, atol=1e-10)
+
+
+def mixed_model(d, dense):
+    """Conjugate rates, a cluster with transfers, a complex H and a jump."""
+    rng = np.random.default_rng(d)
+    h, v = (x + x.conj().T for x in rng.normal(size=(2, d, d)) + 1j * rng.normal(size=(2, d, d)))
+    sites = [np.diag(row) for row in np.eye(d)]
+    baths = [
+        hx.Bath(v / 4 if dense else sites[0], hx.Brownian(0.1, 1.5, 0.7), 1.0),
+        hx.Bath(sites[1], hx.Debye(0.1, 2 * np.pi), 1.0),
+    ]
+    return hx.Model(h / 3, baths, jumps=[hx.Jump(np.eye(d, k=1), 0.05)])
+
+
+def agreement():
+    for name in (
+        "fmo M1 nz2+diagonal",
+        "fmo depth 2 nz2+full",
+        "fig1 golden rule",
+        "conversion rf2",
+    ):
+        case = reference.CASES[name]
+        rho0, times = reference.start(name)
+        solvers = both(reference.model(case), **reference.settings(case))
+        times = times[:3] / (1000 if name.startswith("conversion") else 1)
+        assert_same(*(s.evolve(rho0, times, tol=1e-11).states for s in solvers))
+
+    for d, dense in (2, True), (4, False), (4, True):
+        for closure in hx.NZ2(), hx.NZ2("full"), None:
+            settings = {"decomposition": hx.Matsubara(1), "truncation": hx.Depth(3)}
+            solvers = both(mixed_model(d, dense), **settings, closure=closure)
+            propagator = "arnoldi" if closure is None else "auto"
+            spread, serial = (
+                s.evolve(np.eye(d, k=1), [0, 0.3, 1], tol=1e-11, propagator=propagator)
+                for s in solvers
+            )
+            assert_same(spread.states, serial.states)
+            # Each rank holds its own slice, and no more.
+            counts = WORLD.allgather(len(spread.final.ados))
+            assert sum(counts) == serial.final.n_ados
+            assert max(counts) <= sum(counts) / WORLD.size + 2
+            first = sum(counts[: WORLD.rank])
+            assert_same(spread.final.ados, serial.final.ados[first : first + counts[WORLD.rank]])
+
+
+def everyday_work():
+    a = np.diag([1.0, -1.0])
+    for depth in 0, 3:  # one ADO is fewer than the ranks
+        settings = {"decomposition": hx.Matsubara(1), "truncation": hx.Depth(depth)}
+        model = mixed_model(2, True)
+        solvers = both(model, **settings)
+        states = [s.steady_state(tol=1e-12) for s in solvers]
+        assert_same(*(state.rho for state in states))
+        assert_same(*(s.heat_currents(x) for s, x in zip(solvers, states, strict=True)))
+        pairs = zip(solvers, states, strict=True)
+        assert_same(*(s.correlation(a, a, [0, 1], x, tol=1e-11) for s, x in pairs))
+        driven = hx.Model(model.hamiltonian, model.baths, drives=[hx.Drive(a, np.cos)])
+        assert_same(*(s.evolve([1, 0], [0, 1], tol=1e-11).states for s in both(driven, **settings)))
+
+
+def refusals():
+    """What is wrong on one rank is raised on all."""
+    model, last = mixed_model(2, True), WORLD.size - 1 == WORLD.rank
+    with pytest.raises(ValueError, match="same on every rank"):
+        hx.HEOM(model, hx.Matsubara(1), hx.Depth(2 + last), comm=WORLD)
+    with pytest.raises(MemoryError):
+        hx.HEOM(model, hx.Matsubara(1), hx.Depth(2), memory_limit=1 if last else 1e9, comm=WORLD)
+    solver = hx.HEOM(model, hx.Matsubara(1), hx.Depth(2), comm=WORLD)
+    with pytest.raises(ValueError, match="same on every rank"):
+        solver.evolve([1, 0], [0, 1 + last])
+    with pytest.raises(TypeError, match="mpi4py communicator"):
+        hx.HEOM(model, hx.Matsubara(1), hx.Depth(2), comm="world")
+    pump = hx.Bath(np.diag([1.0, -1.0]), exponents=hx.Exponents([-1.0], [1.0]))
+    solver = hx.HEOM(hx.Model(np.zeros((2, 2)), [pump]), truncation=hx.Depth(3), comm=WORLD)
+    with pytest.raises(hx.InstabilityError):
+        solver.evolve(np.full((2, 2), 0.5), [0, 100])
+
+
+def one_rank_fails():
+    solver = hx.HEOM(mixed_model(2, True), hx.Matsubara(1), hx.Depth(2), comm=WORLD)
+    if WORLD.rank == 1:
+        raise KeyError("only on rank 1")
+    solver.evolve([1, 0], [0, 1])
+
+
+if __name__ == "__main__":
+    globals()[sys.argv[1]]()
+    if WORLD.rank == 0:
+        print("done on", WORLD.size)
