@@ -13,10 +13,12 @@ from heomx._baths import (
     SpectralDensity,
     Tabulated,
 )
+from heomx._converge import converge
 from heomx._drive import Drive
 from heomx._embedding import get_include
-from heomx._errors import InstabilityError, UnphysicalWarning
+from heomx._errors import ConvergenceWarning, InstabilityError, UnphysicalWarning
 from heomx._files import load, read_input
+from heomx._importance import Importance
 from heomx._model import Jump, Model
 from heomx._result import Result
 from heomx._settings import NZ2, RF2, Depth, FrequencyCutoff, IshizakiTanimura
@@ -30,6 +32,7 @@ __all__ = [
     "RF2",
     "Bath",
     "Brownian",
+    "ConvergenceWarning",
     "Debye",
     "Depth",
     "Drive",
@@ -37,6 +40,7 @@ __all__ = [
     "Exponents",
     "Fit",
     "FrequencyCutoff",
+    "Importance",
     "InstabilityError",
     "IshizakiTanimura",
     "Jump",
@@ -50,6 +54,7 @@ __all__ = [
     "Tabulated",
     "Units",
     "UnphysicalWarning",
+    "converge",
     "get_include",
     "load",
     "read_input",

@@ -26,6 +26,10 @@ class UnphysicalWarning(RuntimeWarning):
     """The density matrix left the physical range, so the settings are not converged."""
 
 
+class ConvergenceWarning(RuntimeWarning):
+    """`converge` ran out of time or memory before it reached its tolerance."""
+
+
 def warn(message: str, category: type[Warning] = RuntimeWarning) -> None:
     """Warn at the line that called into heomx, however deep the call went."""
     package = os.path.dirname(__file__) + os.sep

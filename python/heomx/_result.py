@@ -23,6 +23,7 @@ class Result:
     stats: what ran, the work it did, and the propagator's estimate of its own error.
     settings: decomposition, truncation and closure, so that `HEOM(model, **settings)` repeats it.
     error_estimate, converged: the error of the settings, where `converge` has measured it.
+    history: the table of the settings that `converge` tried, ready to print.
     """
 
     times: RealArray
@@ -34,6 +35,7 @@ class Result:
     settings: dict[str, Any]
     error_estimate: float | None = None
     converged: bool | None = None
+    history: str | None = None
 
     @property
     def populations(self) -> NDArray[Any]:

@@ -1,0 +1,166 @@
+"""Hold converge's claims against much larger hierarchies, on seeded models.
+
+python benchmarks/calibrate_converge.py [--models 48] [--cache FOLDER]
+"""
+
+import argparse
+import hashlib
+import itertools
+import pickle
+import statistics
+import time
+import warnings
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from calibration_models import problem
+
+import heomx as hx
+from heomx._converge.expansions import Levels
+from heomx._job import Job
+
+MOST_NUMBERS = 3e6  # ADOs × d² of the largest reference
+
+
+class Outcome(NamedTuple):
+    tol: float
+    converged: bool
+    error: float
+    estimate: float
+    doubt: float  # of the reference
+    n_ados: int
+    larger: float  # how many times as many ADOs the reference has
+    seconds: float
+    cost: float  # CPU time of the search over that of its final run
+
+
+def timed(function, *arguments, **options):
+    begun = time.process_time()
+    return function(*arguments, **options), time.process_time() - begun
+
+
+def solve(case, settings, tol):
+    return hx.HEOM(case.model, **settings, threads=1).evolve(case.rho0, case.times, tol=tol)
+
+
+def sized(model, decomposition, ados):
+    """The highest of a series of thresholds that keeps at least so many ADOs."""
+    for depth in np.geomspace(3, 700, 150):
+        truncation = hx.Importance(float(np.exp(-depth)))
+        if Job(model, decomposition, truncation, None).estimate.n_ados >= ados:
+            break
+    return truncation
+
+
+class References:
+    """Ever larger solutions, each with three times the ADOs of the last and finer expansions."""
+
+    def __init__(self, case, cache):
+        self.case, self.cache = case, cache
+        self.levels = Levels(case.model, case.times[-1])
+        self.solutions = []
+
+    def _solution(self, step):
+        while len(self.solutions) <= step:
+            n = len(self.solutions)
+            decomposition = self.levels.within(3e-5 / 3**n).decomposition
+            truncation = sized(self.case.model, decomposition, 100 * 3**n)
+            self.solutions.append(self._solve(decomposition=decomposition, truncation=truncation))
+        return self.solutions[step]
+
+    def _solve(self, **settings):
+        model, times = self.case.model, self.case.times
+        key = repr((model.hamiltonian, model.baths, times[-1], settings))
+        path = self.cache and self.cache / hashlib.sha256(key.encode()).hexdigest()
+        if path and path.exists():
+            return pickle.loads(path.read_bytes())
+        try:
+            result = solve(self.case, settings, 1e-7)
+            solution = result.states, result.stats["n_ados"]
+        except hx.InstabilityError:
+            solution = np.full((len(times), 1, 1), np.nan), 0
+        if path:
+            path.write_bytes(pickle.dumps(solution))
+        return solution
+
+    def beyond(self, ados, doubt):
+        """ρ, its ADOs and its distance from the solution before: 10 times `ados`, if that fits."""
+        for step in itertools.count(1):
+            (before, _), (states, size) = self._solution(step - 1), self._solution(step)
+            change = np.abs(states - before).max()
+            last = 100 * 3 ** (step + 1) * self.case.model.dimension**2 > MOST_NUMBERS
+            if last or (100 * 3**step >= 10 * ados and change <= doubt):
+                return states, size, change
+
+
+def measure(case, tol, references):
+    arguments = case.model, case.rho0, case.times, tol
+    result, seconds = timed(hx.converge, *arguments, time_limit=120, threads=1)
+    if seconds < 3:  # again with the expansions cached, as they are for the final run below
+        result, seconds = timed(hx.converge, *arguments, threads=1)
+    _, final = timed(solve, case, result.settings, result.stats["tol"])
+    ados = result.stats["n_ados"]
+    states, size, doubt = references.beyond(ados, tol / 10)
+    error = np.abs(result.states - states).max()
+    measured = error, result.error_estimate, doubt, ados, size / ados, seconds, seconds / final
+    return Outcome(tol, result.converged, *measured)
+
+
+def summarize(outcomes):
+    print("\n| tol | Converged | Error < tol | Largest error / tol | Error < estimate ", end="")
+    print("| Median estimate / error | Median cost | Most ADOs |\n" + "|---" * 8 + "|")
+    for tol in sorted({x.tol for x in outcomes}, reverse=True):
+        tried = [x for x in outcomes if x.tol == tol]
+        met = [x for x in tried if x.converged]
+        cells = (
+            f"{tol:.0e}",
+            f"{len(met)} of {len(tried)}",
+            sum(x.error < tol for x in met),
+            f"{max(x.error for x in met) / tol:.2f}",
+            sum(x.error < x.estimate for x in met),
+            f"{statistics.median(x.estimate / max(x.error, 1e-16) for x in met):.1f}",
+            f"{statistics.median(x.cost for x in met):.1f}",
+            f"{max(x.n_ados for x in met):,}",
+        )
+        print("|", " | ".join(map(str, cells)), "|")
+    doubtful = sum(not x.doubt <= x.tol / 10 for x in outcomes)
+    print(
+        f"\nReferences have {statistics.median(x.larger for x in outcomes):.0f} times the ADOs in "
+        f"the median, and at least {min(x.larger for x in outcomes):.1f} times. {doubtful} of "
+        f"{len(outcomes)} moved by more than tol/10 in their last step."
+    )
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--models", type=int, default=48, help="how many")
+    parser.add_argument("--first", type=int, default=0, help="the first seed")
+    parser.add_argument("--tol", type=float, nargs="+", default=[1e-2, 1e-3, 1e-4])
+    parser.add_argument("--cache", type=Path, help="a folder to keep the references in")
+    options = parser.parse_args()
+    if options.cache:
+        options.cache.mkdir(parents=True, exist_ok=True)
+    warnings.simplefilter("ignore", hx.ConvergenceWarning)
+    warnings.simplefilter("ignore", hx.UnphysicalWarning)
+    print(
+        "seed  bath           d    λ/ω    βω    tol    error estimate    doubt    ADOs  CPU s  cost"
+    )
+    outcomes = []
+    for seed in range(options.first, options.first + options.models):
+        case = problem(seed)
+        references = References(case, options.cache)
+        for tol in options.tol:
+            outcomes.append(x := measure(case, tol, references))
+            print(
+                f"{seed:4}  {case.kind:13} {case.model.dimension:2} {case.reorganization:6.2f} "
+                f"{case.beta:5.1f} {tol:6.0e} {x.error:8.1e} {x.estimate:8.1e} {x.doubt:8.1e} "
+                f"{x.n_ados:7} {x.seconds:6.2f} {x.cost:5.1f}",
+                "not converged" if not x.converged else "MISSED" if x.error > tol else "",
+                flush=True,
+            )
+    summarize(outcomes)
+
+
+if __name__ == "__main__":
+    main()

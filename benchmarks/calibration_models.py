@@ -1,0 +1,114 @@
+"""Seeded models for calibrate_converge.py. The system's typical frequency is ω = 1."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+import heomx as hx
+
+KINDS = (
+    "Debye",
+    "underdamped",
+    "Ohmic",
+    "Debye sites",
+    "overdamped",
+    "sub-Ohmic",
+    "Debye + peak",
+    "function",
+    "exponents",
+    "super-Ohmic",
+    "unequal baths",
+    "table",
+)
+
+
+class Problem(NamedTuple):
+    model: hx.Model
+    rho0: np.ndarray
+    times: np.ndarray
+    kind: str
+    reorganization: float
+    beta: float
+
+
+def problem(seed):
+    rng = np.random.default_rng([7, seed])
+    kind = KINDS[seed % len(KINDS)]
+    d = 2 + (seed + seed // len(KINDS)) % 6
+
+    def between(low, high):
+        return float(np.exp(rng.uniform(np.log(low), np.log(high))))
+
+    def hermitian(spread):
+        a = rng.normal(size=(d, d)) + 1j * rng.normal(size=(d, d)) * (seed % 3 == 0)
+        a = a + a.conj().T - 2 * a.trace().real / d * np.eye(d)
+        return a * spread / np.ptp(np.linalg.eigvalsh(a))
+
+    # Low-discrepancy steps cover the plane of temperature and coupling with few seeds.
+    beta = 0.1 * 300 ** (seed * 0.6180339887 % 1)
+    strength = 0.03 * 200 ** ((0.5 + seed * 0.3027756377) % 1)
+    hamiltonian = hermitian(np.sqrt(d - 1))
+    couplings = [hermitian(1)]
+    if kind == "Debye sites":
+        couplings = [np.diag(site) for site in np.eye(d)]
+    elif kind == "unequal baths":
+        couplings += [hermitian(1), np.diag(np.eye(d)[0])]
+    # Several baths, or the many modes of a fit, are held to where a reference can be had.
+    if len(couplings) > 1:
+        strength = min(strength, 3 / len(couplings) * min(beta, 1))
+    elif kind not in ("Debye", "underdamped", "overdamped", "exponents"):
+        strength = min(strength, 3 * min(beta, 1))
+
+    baths = [
+        _bath(kind, j, coupling, strength, 1 / beta, between)
+        for j, coupling in enumerate(couplings)
+    ]
+    if kind == "Debye sites":
+        baths = [hx.Bath(v, baths[0].spectral_density, 1 / beta) for v in couplings]
+    ket = rng.normal(size=d) + 1j * rng.normal(size=d) if seed % 2 else np.eye(d)[0]
+    times = np.linspace(0, between(8, 40), 101)
+    jumps = [hx.Jump(np.eye(d, k=1), 0.05)] if seed % 7 == 3 else []
+    drives = []
+    if seed % 11 == 4:
+        drives = [hx.Drive(hermitian(1), lambda t: 0.5 * np.cos(1.3 * t))]
+    model = hx.Model(hamiltonian, baths, jumps=jumps, drives=drives)
+    return Problem(model, ket / np.linalg.norm(ket), times, kind, strength, beta)
+
+
+def _bath(kind, number, coupling, strength, temperature, between):
+    w = between(0.5, 3)
+    match kind:
+        case "Debye" | "Debye sites":
+            density = hx.Debye(strength, w)
+        case "underdamped":
+            density = hx.Brownian(strength, w, w * between(0.1, 1))
+        case "overdamped":
+            density = hx.Brownian(strength, w, w * between(1.8, 5))
+        case "Debye + peak":
+            density = hx.Debye(0.7 * strength, w) + hx.Brownian(0.3 * strength, between(1, 3), 0.3)
+        case "unequal baths":
+            shapes = hx.Debye(strength, w), hx.Brownian(strength / 3, w, w / 2)
+            density = (*shapes, hx.Debye(strength / 30, 2 * w))[number]
+            temperature *= 1 + number
+        case "Ohmic":
+            density = hx.Ohmic(strength, w)
+            temperature *= temperature > 0.1  # the coldest are at zero
+        case "sub-Ohmic":
+            density = hx.Ohmic(strength / 2, w, between(0.5, 0.8))
+        case "super-Ohmic":
+            density = hx.Ohmic(strength, w / 2, 3)
+        case "function":
+
+            def density(x):
+                return 2 * np.sqrt(np.pi) * strength * x / w * np.exp(-((x / w) ** 2))
+
+        case "table":
+            x = np.linspace(0, 8 * w, 400)
+            shape = x * np.exp(-2 * x / w) + 0.1 * x * np.exp(-(((x - 1.5 * w) / (0.4 * w)) ** 2))
+            density = hx.Tabulated(x, shape * strength / hx.Tabulated(x, shape).reorganization)
+        case "exponents":  # a damped mode in the rotating-wave approximation, and slow noise
+            n, rate = 1 / np.expm1(w / temperature), w * between(0.1, 0.5)
+            amplitudes = strength * w * np.array([n + 1, n, 0.1])
+            exponents = hx.Exponents(amplitudes, [rate + 1j * w, rate - 1j * w, 0.3 * w])
+            return hx.Bath(coupling, exponents=exponents)
+    return hx.Bath(coupling, density, temperature)
