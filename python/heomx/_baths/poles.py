@@ -27,9 +27,9 @@ _Array = NDArray[Any]  # of floats, or of mpmath's numbers
 
 def matsubara(parts: Sequence[Rational], spacing: float, terms: int) -> Rule:
     """The first `terms` Matsubara poles, and any other that a pole of J is too near to lose."""
-    x = _poles(parts) / spacing
+    x = _poles(parts)[:, None] / spacing
     nearest = np.round(x.real)
-    partners = nearest[(nearest > terms) & (np.abs(x - nearest) < _reach(nearest, 1.0))]
+    partners = nearest[(nearest > terms) & (np.abs(x - nearest) < _reach(parts, nearest, 1.0))]
     nodes = np.array([*range(1, terms + 1), *sorted(set(partners))], dtype=float)
     return Rule(nodes, np.ones_like(nodes), None)
 
@@ -41,7 +41,7 @@ def expand_poles(
     poles = _poles(parts)
     integers = rule.nodes == np.arange(1, len(rule.nodes) + 1)
     whole = thermal.complete(int(integers.sum()), float(np.abs(poles).max()) / spacing)
-    reaches = spacing * _reach(rule.nodes, rule.weights)
+    reaches = spacing * _reach(parts, rule.nodes, rule.weights)
     joined = _groups(parts, spacing * rule.nodes, reaches, _TWIN_GAP)
     crowded = _crowded(parts, spacing * np.concatenate([whole.nodes, rule.nodes]))
     arithmetic = clusters.precise() if joined or crowded else clusters.FLOATS
@@ -50,6 +50,9 @@ def expand_poles(
     # The poles of J are in both lists, and come first.
     own, others = slice(len(poles)), slice(len(poles), None)
     exact.amplitudes[own] -= explicit.amplitudes[own]
+    if arithmetic is clusters.FLOATS:  # in a hot bath, mere rounding here would swamp the tail
+        rounding = np.abs(exact.amplitudes[own]) < 2e-15 * np.abs(explicit.amplitudes[own])
+        exact.amplitudes[own][rounding] = 0
     difference = Terms(
         np.concatenate([exact.amplitudes, -explicit.amplitudes[others]]),
         np.concatenate([exact.rates, explicit.rates[others]]),
@@ -72,13 +75,21 @@ def exact_terms(parts: Sequence[Rational], spacing: float) -> Terms:
     return _encircled(_residues(parts, spacing, whole, arithmetic), crowded)
 
 
-def _reach(nodes: RealArray, weights: RealArray | float) -> RealArray:
-    """How near a pole of J must be to join a thermal pole.
+def _reach(parts: Sequence[Rational], nodes: RealArray, weights: RealArray | float) -> RealArray:
+    """How near each pole of J (rows) must be to a thermal pole to join it.
 
-    The plain amplitudes grow as weight/distance. These bounds come from sweeps through the
-    singular points: 19% about the first Matsubara pole, a third of the spacing about the others.
+    Plain amplitudes grow as weight/distance. The bounds come from sweeps through the singular
+    points: 19% about the first Matsubara pole, and a third of the spacing about the others.
+    Joined twins act as a double pole, whose amplitude grows as the square, so they reach further.
     """
-    return np.minimum(weights / 3, nodes * np.minimum(0.19 * np.sqrt(weights), 0.35))
+    single = np.minimum(weights / 3, nodes * np.minimum(0.19 * np.sqrt(weights), 0.35))
+    double = np.minimum(2.5 * single, np.minimum(weights, nodes) / 2)
+    twins = np.array([_near_twins(own, _TWIN_GAP) for _, own in parts for _ in own])
+    return np.where(twins[:, None], double, single)
+
+
+def _near_twins(poles: tuple[complex, ...], gap: float) -> bool:
+    return len(poles) == 2 and abs(poles[0] - poles[1]) < gap * abs(sum(poles))
 
 
 def _poles(parts: Sequence[Rational]) -> _Array:
@@ -118,7 +129,7 @@ def _groups(
     links = list(zip(near.tolist(), (partner + len(poles)).tolist(), strict=True))
     start = 0
     for _, own in parts:
-        if len(own) == 2 and abs(own[0] - own[1]) < twin_gap * abs(sum(own)):
+        if _near_twins(own, twin_gap):
             links.append((start, start + 1))
         start += len(own)
     labels = np.arange(len(poles) + len(rates))
