@@ -20,7 +20,7 @@ import heomx as hx
 from heomx._converge.expansions import Levels
 from heomx._job import Job
 
-MOST_NUMBERS = 3e6  # ADOs × d² of the largest reference
+MOST_NUMBERS = 5e5  # ADOs × d² of the largest reference
 
 
 class Outcome(NamedTuple):
@@ -64,7 +64,7 @@ class References:
     def _solution(self, step):
         while len(self.solutions) <= step:
             n = len(self.solutions)
-            decomposition = self.levels.within(3e-5 / 3**n).decomposition
+            decomposition = self.levels.within(6e-5 / 2**n).decomposition
             truncation = sized(self.case.model, decomposition, 100 * 3**n)
             self.solutions.append(self._solve(decomposition=decomposition, truncation=truncation))
         return self.solutions[step]
@@ -96,7 +96,7 @@ class References:
 
 def measure(case, tol, references):
     arguments = case.model, case.rho0, case.times, tol
-    result, seconds = timed(hx.converge, *arguments, time_limit=120, threads=1)
+    result, seconds = timed(hx.converge, *arguments, time_limit=60, threads=1)
     if seconds < 3:  # again with the expansions cached, as they are for the final run below
         result, seconds = timed(hx.converge, *arguments, threads=1)
     _, final = timed(solve, case, result.settings, result.stats["tol"])

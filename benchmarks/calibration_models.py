@@ -55,9 +55,9 @@ def problem(seed):
         couplings += [hermitian(1), np.diag(np.eye(d)[0])]
     # Several baths, or the many modes of a fit, are held to where a reference can be had.
     if len(couplings) > 1:
-        strength = min(strength, 3 / len(couplings) * min(beta, 1))
+        strength = min(strength, 2 / len(couplings) * min(beta, 1))
     elif kind not in ("Debye", "underdamped", "overdamped", "exponents"):
-        strength = min(strength, 3 * min(beta, 1))
+        strength = min(strength, 1.2 * min(beta, 1))
 
     baths = [
         _bath(kind, j, coupling, strength, 1 / beta, between)

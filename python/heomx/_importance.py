@@ -6,14 +6,16 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from heomx._checks import ComplexArray, RealArray, as_tolerance
 from heomx._layout import BathTerms, Rule
 from heomx._settings import Truncation
 
-# Both come from the errors of seeded models at equal numbers of ADOs; the optimum is flat.
+# These come from the errors of seeded models at equal numbers of ADOs; the optimum is flat.
 _SATURATION = 0.4  # the largest share of its parent's weight that an ADO can have
 _SHARING = 0.75  # with B baths, each mode that an ADO holds divides its weight by B^this
+_CANCELLING = 0.6  # two terms cancel if their sum lacks this share of their squared norms
 
 
 @dataclass(frozen=True)
@@ -43,50 +45,75 @@ class Importance(Truncation):
 
 
 class Mode(NamedTuple):
-    """`strength` is S_k. A `linked` mode trades quanta with the others of its cluster."""
+    """`strength` is S_k. A `mixed` mode has meaning only together with others of its bath."""
 
     strength: float
-    linked: bool
+    mixed: bool
     baths: int
 
     def costs(self, most: int) -> RealArray:
         """-log of the weight of 1, 2, ... `most` quanta."""
         n = np.arange(1.0, most + 1)
-        if self.linked:  # only equal steps keep the hierarchy closed under transfers
-            return n * math.log(1 / _SATURATION + 1 / self.strength)
+        if self.mixed:  # equal steps bound the group's total, which no change of its basis alters
+            return n * math.log(1 / _SATURATION + 2 / self.strength)
         steps = np.log(1 / _SATURATION + n / self.strength)
         return np.cumsum(steps) + _SHARING * math.log(self.baths)
 
 
 def weigh_modes(hamiltonian: ComplexArray, baths: Sequence[BathTerms]) -> list[Mode]:
-    """The modes of all baths, in order."""
+    """The modes of all baths, in order. Conjugates and groups take their largest strength."""
     energies, basis = np.linalg.eigh(hamiltonian)
     gaps = (energies[:, None] - energies).ravel()
     modes = []
-    for bath in baths:
-        strengths = _strengths(bath, basis, gaps)
-        linked = {k for transfer in bath.transfers for k in transfer[:2]}
-        modes += [Mode(float(s), k in linked, len(baths)) for k, s in enumerate(strengths)]
+    for bath in (bath for bath in baths if len(bath.rates)):
+        partner = np.abs(bath.rates[:, None] - bath.rates.conj()).argmin(axis=1)
+        partner = np.where(bath.rates.imag == 0, np.arange(len(partner)), partner)
+        strengths = _strengths(bath, partner, basis, gaps)
+        group, mixed = _groups(bath, partner, strengths)
+        for own, is_mixed in zip(group, mixed, strict=True):
+            modes.append(Mode(float(strengths[group == own].max()), bool(is_mixed), len(baths)))
     return modes
 
 
-def _strengths(bath: BathTerms, basis: ComplexArray, gaps: RealArray) -> RealArray:
+def _strengths(
+    bath: BathTerms, partner: NDArray[np.intp], basis: ComplexArray, gaps: RealArray
+) -> RealArray:
     """S_k = ‖L_k⁻‖ ‖L_k⁺‖ ⟨|ν_k + iω_ab|⁻²⟩, averaged over the transitions that V makes."""
-    a, rates, d = bath.amplitudes, bath.rates, len(basis)
+    a, d = bath.amplitudes, len(basis)
     low, high = np.linalg.eigvalsh(bath.coupling)[[0, -1]]
-    if len(rates) == 0 or high - low <= 1e-14 * max(high, -low):
-        return np.zeros(len(rates))
-    shares = np.abs(
-        basis.conj().T @ (bath.coupling - bath.coupling.trace() / d * np.eye(d)) @ basis
-    )
-    shares = (shares.ravel() / (high - low)) ** 2
-    response = np.abs(rates[:, None] + 1j * gaps) ** -2 @ shares / shares.sum()
-
-    partner = np.abs(rates[:, None] - rates.conj()).argmin(axis=1)
-    b = np.where(rates.imag == 0, a, a[partner]).conj()
+    if (spread := high - low) <= 1e-14 * max(high, -low):
+        return np.zeros(len(a))
+    traceless = (bath.coupling - bath.coupling.trace() / d * np.eye(d)) / spread
+    shares = np.abs(basis.conj().T @ traceless @ basis).ravel() ** 2
+    response = np.abs(bath.rates[:, None] + 1j * gaps) ** -2 @ shares / shares.sum()
     # A multiple of the identity in V drops out of L⁻, but through L⁺ it displaces the bath.
-    raising = np.abs(a) * (high - low) + np.abs(a - b) * max(low, -high, 0)
-    # Conjugate modes, and the modes of a cluster, all take the largest value among them.
-    alike = (rates[:, None] == rates) | (rates[:, None] == rates[partner])
-    strengths: RealArray = (alike * ((high - low) * raising * response)).max(axis=1)
-    return strengths
+    raising = np.abs(a) * spread + np.abs(a - a[partner].conj()) * max(low, -high, 0)
+    return np.asarray(spread * raising * response)
+
+
+def _groups(
+    bath: BathTerms, partner: NDArray[np.intp], strengths: RealArray
+) -> tuple[NDArray[np.intp], NDArray[np.bool_]]:
+    """A label for each mode, shared by those that must be treated alike, and which are mixed.
+
+    Modes are mixed by transfers, or if their terms of C(t) largely cancel: unequal depths would
+    undo the cancellation, and a hierarchy of strong modes then diverges.
+    """
+    a = bath.amplitudes / (np.abs(bath.amplitudes).max() or 1)
+    overlaps = (a[:, None] * a.conj() / (bath.rates[:, None] + bath.rates.conj())).real
+    group = np.arange(len(a))
+    links = [transfer[:2] for transfer in bath.transfers]
+    while True:  # what is left of a group may cancel with a further term
+        for i, j in links:
+            group[group == group[j]] = group[i]
+        members = (group[:, None] == group).astype(float)
+        sums = members @ overlaps @ members
+        strong = members @ (strengths > 1) > 0
+        share = np.where(strong[:, None] & strong, _CANCELLING / 2, _CANCELLING)
+        cancelling = -2 * sums > share * (sums.diagonal()[:, None] + sums.diagonal())
+        if not (links := np.argwhere(cancelling & (members == 0)).tolist()):
+            break
+    linked = np.flatnonzero(members.sum(axis=1) > 1)
+    for i, j in enumerate(partner):
+        group[group == group[j]] = group[i]
+    return group, np.isin(group, group[linked])
