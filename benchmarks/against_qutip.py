@@ -1,4 +1,4 @@
-"""heomx beside QuTiP's HEOMSolver on the same equations: python benchmarks/against_qutip.py [ROW...]
+"""heomx beside QuTiP on the same equations: python benchmarks/against_qutip.py [ROW...]
 
 Both build and propagate from scratch, take turns, and must end within 1e-6 of the reference.
 QuTiP gets CSR operators, and the fastest integrator and loosest tolerance that meet that.

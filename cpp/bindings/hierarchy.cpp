@@ -12,7 +12,9 @@ namespace {
 class PythonCommunicator final : public Communicator {
  public:
   explicit PythonCommunicator(const py::object& object)
-      : object_(object), rank_(object.attr("rank").cast<int>()), size_(object.attr("size").cast<int>()) {}
+      : object_(object),
+        rank_(object.attr("rank").cast<int>()),
+        size_(object.attr("size").cast<int>()) {}
 
   int rank() const override { return rank_; }
   int size() const override { return size_; }
@@ -46,7 +48,8 @@ class PythonCommunicator final : public Communicator {
 };
 
 std::map<std::string, std::size_t> partition_statistics(const std::vector<Bath>& baths,
-                                                        const Truncation& truncation, int rank, int ranks) {
+                                                        const Truncation& truncation, int rank,
+                                                        int ranks) {
   detail::require(rank >= 0 && rank < ranks, "rank must lie between 0 and ranks − 1");
   std::map<std::string, std::size_t> statistics;
   detail::Team::run(detail::available_threads(0), [&](detail::Team& team) {
@@ -59,7 +62,8 @@ std::map<std::string, std::size_t> partition_statistics(const std::vector<Bath>&
     statistics = {{"ados", set.own.size()},
                   {"links", links},
                   {"halo", graph.ghosts().size()},
-                  {"neighbours", owners.size() - static_cast<std::size_t>(std::count(owners.begin(), owners.end(), 0U))}};
+                  {"neighbours", owners.size() - static_cast<std::size_t>(std::count(
+                                                     owners.begin(), owners.end(), 0U))}};
   });
   return statistics;
 }
@@ -68,7 +72,8 @@ py::array multi_indices(const Hierarchy& hierarchy) {
   Output<std::uint16_t> indices({hierarchy.local_size(), hierarchy.modes()});
   std::uint16_t* out = indices.mutable_data();
   for (std::size_t i = 0; i < hierarchy.local_size(); ++i) {
-    for (const unsigned count : hierarchy.multi_index(i)) *out++ = static_cast<std::uint16_t>(count);
+    for (const unsigned count : hierarchy.multi_index(i))
+      *out++ = static_cast<std::uint16_t>(count);
   }
   return std::move(indices);
 }
@@ -82,8 +87,8 @@ py::array partner_offsets(const Hierarchy& hierarchy) {
   return std::move(offsets);
 }
 
-py::array multiply(const Hierarchy& hierarchy, const Input<double>& state, const Input<Complex>& left,
-                   const Input<Complex>& right) {
+py::array multiply(const Hierarchy& hierarchy, const Input<double>& state,
+                   const Input<Complex>& left, const Input<Complex>& right) {
   const State factor = borrow_state(state, hierarchy);
   Output<double> result({py::ssize_t{2}, state.shape(1), state.shape(2), state.shape(3)});
   State product = borrow_state(result, hierarchy);
@@ -121,7 +126,8 @@ void bind_hierarchy(py::module_& module) {
       .def(py::init([](const std::vector<Bath>& baths, const Truncation& truncation) {
              const py::gil_scoped_release released;
              return Hierarchy(baths, truncation);
-           }), "baths"_a, "truncation"_a)
+           }),
+           "baths"_a, "truncation"_a)
       .def_property_readonly("size", &Hierarchy::size)
       .def_property_readonly("first", &Hierarchy::first)
       .def_property_readonly("local_size", &Hierarchy::local_size)

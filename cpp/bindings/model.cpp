@@ -16,7 +16,8 @@ constexpr std::array propagators{"auto", "arnoldi", "chebyshev", "dense", "taylo
 constexpr std::array kernels{"auto", "small", "site", "interpolated", "dense"};
 
 template <class Choice, std::size_t N>
-Choice parse(const char* argument, const std::string& name, const std::array<const char*, N>& names) {
+Choice parse(const char* argument, const std::string& name,
+             const std::array<const char*, N>& names) {
   std::string known;
   for (std::size_t i = 0; i < N; ++i) {
     if (name == names[i]) return static_cast<Choice>(i);
@@ -29,7 +30,8 @@ std::vector<Exponent> to_exponents(const Input<Complex>& amplitudes, const Input
   require(amplitudes.size() == rates.size(), "there are ", amplitudes.size(), " amplitudes for ",
           rates.size(), " rates");
   std::vector<Exponent> exponents;
-  for (py::ssize_t k = 0; k < rates.size(); ++k) exponents.push_back({amplitudes.data()[k], rates.data()[k]});
+  for (py::ssize_t k = 0; k < rates.size(); ++k)
+    exponents.push_back({amplitudes.data()[k], rates.data()[k]});
   return exponents;
 }
 
@@ -50,7 +52,9 @@ Propagator to_propagator(const std::string& name) {
   return parse<Propagator>("propagator", name, propagators);
 }
 Kernel to_kernel(const std::string& name) { return parse<Kernel>("kernel", name, kernels); }
-const char* name_of(Propagator propagator) { return propagators[static_cast<std::size_t>(propagator)]; }
+const char* name_of(Propagator propagator) {
+  return propagators[static_cast<std::size_t>(propagator)];
+}
 const char* name_of(Kernel kernel) { return kernels[static_cast<std::size_t>(kernel)]; }
 
 void bind_model(py::module_& module) {
@@ -62,7 +66,8 @@ void bind_model(py::module_& module) {
                        const Input<Complex>& residual_rates, const Transfers& transfers) {
              Bath bath{to_matrix(coupling), to_exponents(amplitudes, rates),
                        to_exponents(residual_amplitudes, residual_rates)};
-             for (const auto& [source, target, rate] : transfers) bath.transfers.push_back({source, target, rate});
+             for (const auto& [source, target, rate] : transfers)
+               bath.transfers.push_back({source, target, rate});
              return bath;
            }),
            "coupling"_a, "amplitudes"_a, "rates"_a, "residual_amplitudes"_a, "residual_rates"_a,
@@ -93,13 +98,18 @@ void bind_estimate(py::module_& module) {
   py::class_<Estimate>(module, "Estimate")
       .def_property_readonly("n_ados", &Estimate::n_ados)
       .def_property_readonly("exact", &Estimate::exact)
-      .def("bytes", [](const Estimate& self, const std::string& propagator, std::size_t parts) {
+      .def(
+          "bytes",
+          [](const Estimate& self, const std::string& propagator, std::size_t parts) {
             return self.bytes(to_propagator(propagator), parts);
-          }, "propagator"_a = "auto", "parts"_a = 1)
+          },
+          "propagator"_a = "auto", "parts"_a = 1)
       .def("seconds", &Estimate::seconds, "duration"_a, "threads"_a = 0);
-  module.def("estimate",
-      [](const Input<Complex>& hamiltonian, const std::vector<Bath>& baths, const Truncation& truncation,
-         const std::string& correction, const std::string& terminator, int ranks) {
+  module.def(
+      "estimate",
+      [](const Input<Complex>& hamiltonian, const std::vector<Bath>& baths,
+         const Truncation& truncation, const std::string& correction, const std::string& terminator,
+         int ranks) {
         const Model model{to_matrix(hamiltonian), baths};
         const py::gil_scoped_release released;
         return Estimate(model, truncation, to_closure(correction, terminator), ranks);

@@ -48,7 +48,8 @@ std::function<Signal(double)> throttled(const py::object& callback) {
     if (Clock::now() - last < std::chrono::milliseconds(100)) return Signal::proceed;
     const py::gil_scoped_acquire held;
     if (PyErr_CheckSignals() != 0) throw py::error_already_set();
-    const std::string answer = callback.is_none() ? "proceed" : callback(progress).cast<std::string>();
+    const std::string answer =
+        callback.is_none() ? "proceed" : callback(progress).cast<std::string>();
     last = Clock::now();
     if (answer == "pause") return Signal::pause;
     return answer == "stop" ? Signal::stop : Signal::proceed;
@@ -76,14 +77,16 @@ py::array derivative(SharedSolver& self, const Input<double>& array) {
   double* out = result.mutable_data();
   self.use([&] {
     const std::size_t size = self.solver.part_size();
-    for (std::size_t p = 0; p < state.parts(); ++p) self.solver.apply(state.data() + p * size, out + p * size);
+    for (std::size_t p = 0; p < state.parts(); ++p)
+      self.solver.apply(state.data() + p * size, out + p * size);
   });
   return std::move(result);
 }
 
-Outcome evolve(SharedSolver& self, const Output<double>& array, double start, const Input<double>& times,
-               Output<Complex>& out, double tol, const std::string& propagator, double scale,
-               const std::vector<Drive>& drives, const py::object& monitor) {
+Outcome evolve(SharedSolver& self, const Output<double>& array, double start,
+               const Input<double>& times, Output<Complex>& out, double tol,
+               const std::string& propagator, double scale, const std::vector<Drive>& drives,
+               const py::object& monitor) {
   require(array.writeable(), "state is read-only");
   State state = self.borrow(array);
   state.time = start;
@@ -93,10 +96,13 @@ Outcome evolve(SharedSolver& self, const Output<double>& array, double start, co
   require(static_cast<std::size_t>(out.size()) == output_times.size() * elements,
           "out must hold one matrix for each time");
   Complex* next = out.mutable_data();
-  const Observer record = [&](double, const Matrix& rho) { next = std::copy_n(rho.data(), elements, next); };
+  const Observer record = [&](double, const Matrix& rho) {
+    next = std::copy_n(rho.data(), elements, next);
+  };
   const EvolveOptions options{tol, to_propagator(propagator), drives, throttled(monitor)};
   try {
-    const Report report = self.use([&] { return self.solver.evolve(state, output_times, record, options); });
+    const Report report =
+        self.use([&] { return self.solver.evolve(state, output_times, record, options); });
     return {report, report.finished ? "finished" : "stopped", state.time};
   } catch (const InstabilityError& error) {
     return {error.report, "unstable", state.time, error.time};
@@ -121,7 +127,8 @@ void bind_solver(py::module_& module) {
       .def_readonly("time", &Outcome::time)
       .def_readonly("failure_time", &Outcome::failure_time)
       .def_readonly("outputs", &Outcome::outputs)
-      .def_property_readonly("propagator", [](const Outcome& self) { return name_of(self.propagator); })
+      .def_property_readonly("propagator",
+                             [](const Outcome& self) { return name_of(self.propagator); })
       .def_readonly("steps", &Outcome::steps)
       .def_readonly("applications", &Outcome::applications)
       .def_readonly("error", &Outcome::error);
@@ -135,7 +142,8 @@ void bind_solver(py::module_& module) {
   py::class_<SharedSolver>(module, "Solver")
       .def(py::init(&construct), "hamiltonian"_a, "baths"_a, "truncation"_a, "correction"_a,
            "terminator"_a, py::kw_only(), "jumps"_a = py::tuple(), "threads"_a = 0,
-           "memory_limit"_a = 0.0, "kernel"_a = "auto", "simd"_a = "auto", "communicator"_a = py::none())
+           "memory_limit"_a = 0.0, "kernel"_a = "auto", "simd"_a = "auto",
+           "communicator"_a = py::none())
       .def_property_readonly("hierarchy", [](Self self) { return self.solver.hierarchy(); })
       .def_property_readonly("kernel", [](Self self) { return name_of(self.solver.kernel()); })
       .def_property_readonly("simd", [](Self self) { return self.solver.simd(); })

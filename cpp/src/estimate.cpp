@@ -21,7 +21,8 @@ double distinct_decays(const std::vector<Mode>& modes, double depth, double ados
   double count = 1;
   double rates = 0;
   for (auto mode = modes.begin(); mode != modes.end(); ++mode) {
-    if (std::any_of(modes.begin(), mode, [&](const Mode& m) { return m.rate == mode->rate; })) continue;
+    if (std::any_of(modes.begin(), mode, [&](const Mode& m) { return m.rate == mode->rate; }))
+      continue;
     rates += 1;
     count *= (depth + rates) / rates;
   }
@@ -29,7 +30,8 @@ double distinct_decays(const std::vector<Mode>& modes, double depth, double ados
 }
 
 // The tables of Ξ_n, given how many blocks each bath has.
-double closure_bytes(Kernel kernel, double d, double baths, double blocks, double ados, bool pairs) {
+double closure_bytes(Kernel kernel, double d, double baths, double blocks, double ados,
+                     bool pairs) {
   switch (kernel) {
     case Kernel::small:
       return 4 * ados + blocks * (pairs ? 2 : 1) * 8 * d * d * (d < 3 ? 4 : 12);
@@ -75,8 +77,7 @@ Estimate::Estimate(const Model& model, const Truncation& truncation, const Closu
   const auto mode_count = static_cast<double>(std::max<std::size_t>(modes.size(), 1));
   // The full terminator keeps the next tier: each ADO has a child through every mode, shared with
   // that child's other parents.
-  const double outside =
-      closure.terminator == Terminator::full ? mode_count / (depth + 1) : 0;
+  const double outside = closure.terminator == Terminator::full ? mode_count / (depth + 1) : 0;
   const double links = parents + outside * (parents + 1);
   const double terms = links * (2 + paired_modes / mode_count);
   // Ghosts and their copies are inner ADOs, each with a value and a row.
@@ -93,7 +94,8 @@ Estimate::Estimate(const Model& model, const Truncation& truncation, const Closu
 
   vector_bytes_ = ados * d * d * sizeof(double);
   table_bytes_ = ados * (9 + 4 * parents + (1 + outside) * (pairs ? 25 : 17) + 8 * terms) +
-                 closure_bytes(kernel, d, baths, blocks, ados, pairs) + (outside + halo) * vector_bytes_;
+                 closure_bytes(kernel, d, baths, blocks, ados, pairs) +
+                 (outside + halo) * vector_bytes_;
   application_seconds_ = ados * (1 + 2 * outside) * (pairs ? 1.5 : 1) *
                          detail::row_seconds(kernel, dimension, model.baths.size(), parents);
 }
@@ -102,7 +104,8 @@ double Estimate::bytes(Propagator propagator, std::size_t parts) const {
   double vectors = detail::chebyshev_vectors;
   if (propagator == Propagator::arnoldi) vectors = detail::arnoldi_vectors;
   if (propagator == Propagator::taylor) vectors += detail::taylor_vectors(9) - 1;
-  if (propagator == Propagator::dense) vectors = detail::dense_matrices(1e4) * vector_bytes_ / sizeof(double);
+  if (propagator == Propagator::dense)
+    vectors = detail::dense_matrices(1e4) * vector_bytes_ / sizeof(double);
   return std::min(table_bytes_ + vectors * static_cast<double>(parts) * vector_bytes_, 1e300);
 }
 
@@ -110,8 +113,9 @@ double Estimate::seconds(double duration, int threads) const {
   detail::require(duration >= 0 && std::isfinite(duration),
                   "duration must be finite and not negative, got ", duration);
   if (duration == 0) return 0;
-  const detail::SeriesPlan plan = detail::plan_series(
-      {{0, highest_frequency_}, {-fastest_decay_, highest_frequency_}}, duration, HUGE_VAL, 1e-8 / duration);
+  const detail::SeriesPlan plan =
+      detail::plan_series({{0, highest_frequency_}, {-fastest_decay_, highest_frequency_}},
+                          duration, HUGE_VAL, 1e-8 / duration);
   const double series = plan.terms * duration / plan.length *
                         std::max(application_seconds_ / detail::available_threads(threads),
                                  std::min(application_seconds_, 2e-5));

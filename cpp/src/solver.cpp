@@ -28,14 +28,13 @@ Model cleaned(Model model) {
   return model;
 }
 
-const Model& affordable(const Model& model, const Truncation& truncation, const Closure& closure,
+void require_room(const Model& model, const Truncation& truncation, const Closure& closure,
                         const Options& options) {
   detail::check_options(options);
   const Estimate estimate(model, truncation, closure,
                           options.communicator ? options.communicator->size() : 1);
   detail::check_memory(estimate.bytes(), detail::memory_limit(options), estimate.n_ados(),
                        "to propagate");
-  return model;
 }
 
 }  // namespace
@@ -48,11 +47,14 @@ InstabilityError::InstabilityError(double when, const Report& so_far)
 
 struct Solver::Parts {
   Parts(const Model& given, const Truncation& truncation, const Closure& closure, Options chosen)
-      : model(cleaned(given)), options(std::move(chosen)), hierarchy(model.baths, truncation, options) {
+      : model(cleaned(given)),
+        options(std::move(chosen)),
+        hierarchy(model.baths, truncation, options) {
     const std::size_t d = model.hamiltonian.dimension();
     const bool small = hierarchy.local_size() * d * d < 2000;
     Team::run(small ? 1 : detail::available_threads(options.threads), [&](Team& team) {
-      generator = std::make_unique<detail::Generator>(team, model, closure, *hierarchy.set_, options);
+      generator =
+          std::make_unique<detail::Generator>(team, model, closure, *hierarchy.set_, options);
     });
     // The ranks share one figure, so that they all choose the same propagator.
     spare_memory = detail::memory_limit(options) - static_cast<double>(generator->bytes());
@@ -76,7 +78,8 @@ struct Solver::Parts {
     require(state.size() == state.parts() * generator->size(), name, " has ", state.size(),
             " numbers, but this solver's has ", state.parts() * generator->size());
     require(std::isfinite(state.time), name, ".time is NaN or infinite");
-    require(state.scale >= 0 && std::isfinite(state.scale), name, ".scale must be finite and not negative");
+    require(state.scale >= 0 && std::isfinite(state.scale), name,
+            ".scale must be finite and not negative");
   }
 
   // Runs `work` with the state in the generator's basis, and brings it back whatever happens.
@@ -109,8 +112,10 @@ struct Solver::Parts {
 
 Solver::Solver(const Model& model, const Truncation& truncation, const Closure& closure,
                const Options& options)
-    : parts_(std::make_unique<Parts>(affordable(model, truncation, closure, options), truncation,
-                                     closure, options)) {}
+    {
+require_room(model, truncation, closure, options);
+parts_ = std::make_unique<Parts>(model, truncation, closure, options);
+}
 Solver::Solver(Solver&&) noexcept = default;
 Solver& Solver::operator=(Solver&&) noexcept = default;
 Solver::~Solver() = default;
@@ -143,8 +148,8 @@ Report Solver::evolve(State& state, const std::vector<double>& times, const Obse
     require(times[i] >= before && std::isfinite(times[i]), "times[", i, "] is ", times[i],
             ", but must be finite and not before ", before);
   }
-  require(options.tolerance > 0 && options.tolerance < 1, "tolerance must lie between 0 and 1, got ",
-          options.tolerance);
+  require(options.tolerance > 0 && options.tolerance < 1,
+          "tolerance must lie between 0 and 1, got ", options.tolerance);
   for (std::size_t i = 0; i < options.drives.size(); ++i) {
     detail::check_drive(options.drives[i], parts_->generator->dimension(),
                         detail::sentence("drives[", i, "]"));
@@ -158,7 +163,8 @@ Report Solver::evolve(State& state, const std::vector<double>& times, const Obse
 
 Matrix Solver::advance(State& state, double time, const EvolveOptions& options) {
   Matrix result;
-  const Report report = evolve(state, {time}, [&](double, const Matrix& rho) { result = rho; }, options);
+  const Report report =
+      evolve(state, {time}, [&](double, const Matrix& rho) { result = rho; }, options);
   if (!report.finished) throw std::runtime_error("the monitor stopped the step before its end");
   return result;
 }

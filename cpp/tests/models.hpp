@@ -26,7 +26,8 @@ inline Model chain(std::size_t d, bool oscillating = true) {
     model.hamiltonian(a - 1, a) = {0.6, -0.2};
   }
   model.baths.push_back({projector(d, 0), {{{0.3, -0.1}, 1.0}}, {{0.2, 7.0}, {0.1, 15.0}}});
-  model.baths.push_back({projector(d, d / 2), {{{0.2, -0.05}, 2.0}, {0.1, 2.0}}, {}, {{1, 0, 0.7}}});
+  model.baths.push_back(
+      {projector(d, d / 2), {{{0.2, -0.05}, 2.0}, {0.1, 2.0}}, {}, {{1, 0, 0.7}}});
   if (oscillating) {
     model.baths.push_back({projector(d, d - 1), {{0.15, {0.8, 1.5}}, {0.04, {0.8, -1.5}}}});
   }
@@ -43,8 +44,9 @@ inline double distance(const Matrix& left, const Matrix& right) {
 }
 
 /// ρ at t = 1 from an operator that is not Hermitian.
-inline Matrix after_a_while(const Model& model, const Truncation& truncation, const Closure& closure,
-                            const Options& options = {}, Propagator propagator = Propagator::chebyshev) {
+inline Matrix after_a_while(const Model& model, const Truncation& truncation,
+                            const Closure& closure, const Options& options = {},
+                            Propagator propagator = Propagator::chebyshev) {
   const std::size_t d = model.hamiltonian.dimension();
   Solver solver(model, truncation, closure, options);
   Matrix rho = projector(d, 0);
@@ -54,8 +56,10 @@ inline Matrix after_a_while(const Model& model, const Truncation& truncation, co
 }
 
 inline std::vector<Closure> every_closure() {
-  return {{Correction::none, Terminator::none},    {Correction::ishizaki_tanimura, Terminator::full},
-          {Correction::nz2, Terminator::diagonal}, {Correction::nz2, Terminator::full},
+  return {{Correction::none, Terminator::none},
+          {Correction::ishizaki_tanimura, Terminator::full},
+          {Correction::nz2, Terminator::diagonal},
+          {Correction::nz2, Terminator::full},
           {Correction::rf2, Terminator::diagonal}};
 }
 

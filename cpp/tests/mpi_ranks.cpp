@@ -14,7 +14,8 @@ int main(int argc, char** argv) try {
   for (const std::size_t d : {2, 5}) {
     for (const Closure closure : tests::every_closure()) {
       const auto run = [&](const Options& options) {
-        return tests::after_a_while(tests::chain(d), Truncation::depth(d == 2 ? 0 : 3), closure, options);
+        return tests::after_a_while(tests::chain(d), Truncation::depth(d == 2 ? 0 : 3), closure,
+                                    options);
       };
       largest = std::max(largest, tests::distance(run(spread), run({1})));
     }

@@ -21,7 +21,8 @@ TEST(the_series_sums_to_the_exponential_inside_and_outside_its_ellipse) {
           sum += g[k] * term;
           before = std::exchange(term, y * term - shape * before);
         }
-        expect_below(std::abs(sum - std::exp(h * z)), 1e-11, detail::sentence("the error at shape ", shape));
+        expect_below(std::abs(sum - std::exp(h * z)), 1e-11,
+                     detail::sentence("the error at shape ", shape));
       }
     }
   }

@@ -7,7 +7,8 @@ namespace {
 TEST(each_member_is_found_where_it_stands_beside_its_conjugate) {
   for (const Truncation& truncation : {Truncation::depth(9), Truncation::frequency(11)}) {
     const Hierarchy hierarchy(chain(2).baths, truncation, {3});
-    expect(static_cast<double>(hierarchy.size()) == Estimate(chain(2), truncation).n_ados(), "the estimate is off");
+    expect(static_cast<double>(hierarchy.size()) == Estimate(chain(2), truncation).n_ados(),
+           "the estimate is off");
     for (std::size_t i = 0; i < hierarchy.size(); ++i) {
       std::vector<unsigned> index = hierarchy.multi_index(i);
       expect(hierarchy.find(index) == i, "ADO ", i, " is not found");
@@ -28,7 +29,8 @@ TEST(a_large_frequency_cutoff_is_estimated_to_a_few_percent) {
   double count = 0;
   for (int a = 0; a * 29 <= 3000; ++a) {
     for (int b = 0; a * 29 + b * 17 <= 3000; ++b) {
-      for (int rest = 3000 - a * 29 - b * 17; rest >= 0; rest -= 13) count += std::floor(rest / 10.0) + 1;
+      for (int rest = 3000 - a * 29 - b * 17; rest >= 0; rest -= 13)
+        count += std::floor(rest / 10.0) + 1;
     }
   }
   const Estimate estimate(model, Truncation::frequency(300));

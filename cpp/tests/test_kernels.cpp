@@ -11,7 +11,8 @@ TEST(every_kernel_and_width_agrees_with_the_dense_baseline) {
   for (const std::size_t d : {1, 2, 3, 4, 7, 9}) {
     for (const Closure closure : every_closure()) {
       const auto run = [&](Kernel kernel, const std::string& simd) {
-        return after_a_while(chain(d), Truncation::depth(d > 4 ? 1 : 2), closure, {1, 0, kernel, simd});
+        return after_a_while(chain(d), Truncation::depth(d > 4 ? 1 : 2), closure,
+                             {1, 0, kernel, simd});
       };
       const Matrix expected = run(Kernel::dense, "baseline");
       for (const std::string& simd : simd_levels()) {
@@ -31,7 +32,9 @@ TEST(interpolated_blocks_agree_with_exact_ones) {
 }
 
 TEST(threads_do_not_change_a_bit) {
-  const auto run = [](int threads) { return after_a_while(chain(4), Truncation::depth(6), {}, {threads}); };
+  const auto run = [](int threads) {
+    return after_a_while(chain(4), Truncation::depth(6), {}, {threads});
+  };
   expect(distance(run(1), run(3)) == 0, "three threads differ from one");
 }
 

@@ -15,7 +15,8 @@ TEST(every_propagator_gives_the_closed_form_of_pure_dephasing) {
     State state = solver.initial_state(plus_state());
     const Observer compare = [](double t, const Matrix& rho) {
       const double decay = 0.8 * (std::exp(-1.5 * t) + 1.5 * t - 1) / 2.25;
-      expect_below(std::abs(rho(0, 1) - 0.5 * std::exp(Complex(-decay, -2 * t))), 1e-10, "the error");
+      expect_below(std::abs(rho(0, 1) - 0.5 * std::exp(Complex(-decay, -2 * t))), 1e-10,
+                   "the error");
     };
     const Report report = solver.evolve(state, {0, 0.01, 0.7, 3, 9}, compare, {1e-10, propagator});
     expect(report.finished && report.outputs == 5 && report.propagator == propagator, "bad report");
@@ -29,7 +30,8 @@ TEST(a_transfer_gives_a_double_pole) {
   State state = solver.initial_state(plus_state());
   const double t = 2;
   const double integral = 0.3 * (t - 1 + (t + 1) * std::exp(-2 * t)) / 4;
-  expect_below(std::abs(solver.advance(state, t)(0, 1) - 0.5 * std::exp(-4 * integral)), 1e-8, "the error");
+  expect_below(std::abs(solver.advance(state, t)(0, 1) - 0.5 * std::exp(-4 * integral)), 1e-8,
+               "the error");
 }
 
 TEST(a_pulse_between_outputs_turns_the_spin_by_its_area) {
@@ -38,8 +40,8 @@ TEST(a_pulse_between_outputs_turns_the_spin_by_its_area) {
   EvolveOptions options;
   // 600 u (1 − u) over 0.01 has the area 1.
   options.drives.push_back({{{0, 1}, {1, 0}}, {4, 4.01}, {{0, 600, -600}}});
-  expect_below(std::abs(solver.advance(state, 100, options)(1, 1) - std::pow(std::sin(1.0), 2)), 1e-8,
-               "the error");
+  expect_below(std::abs(solver.advance(state, 100, options)(1, 1) - std::pow(std::sin(1.0), 2)),
+               1e-8, "the error");
 }
 
 TEST(the_hosts_own_integrator_agrees) {
@@ -52,7 +54,8 @@ TEST(the_hosts_own_integrator_agrees) {
     solver.apply(term.data(), next.data());
     for (std::size_t i = 0; i < term.size(); ++i) series.data()[i] += term[i] = next[i] * 0.3 / k;
   }
-  expect_below(distance(solver.advance(state, 0.3), solver.hierarchy().ado(series)), 1e-8, "the gap");
+  expect_below(distance(solver.advance(state, 0.3), solver.hierarchy().ado(series)), 1e-8,
+               "the gap");
 }
 
 TEST(the_steady_state_is_the_long_time_limit) {
@@ -62,7 +65,8 @@ TEST(the_steady_state_is_the_long_time_limit) {
   State steady = solver.initial_state(projector(4, 0));
   State late = steady;
   expect(solver.steady_state(steady).converged, "no convergence");
-  expect_below(distance(solver.hierarchy().ado(steady), solver.advance(late, 500)), 1e-7, "the gap");
+  expect_below(distance(solver.hierarchy().ado(steady), solver.advance(late, 500)), 1e-7,
+               "the gap");
 }
 
 TEST(a_stopped_run_goes_on_from_a_whole_state) {
@@ -82,16 +86,19 @@ TEST(what_an_observer_throws_comes_out) {
   Solver solver(chain(4), Truncation::depth(5), {}, {2});
   State state = solver.initial_state(projector(4, 0));
   expect_error<std::out_of_range>("full", [&] {
-    solver.evolve(state, {0.1, 0.2}, [](double, const Matrix&) { throw std::out_of_range("full"); });
+    solver.evolve(state, {0.1, 0.2},
+                  [](double, const Matrix&) { throw std::out_of_range("full"); });
   });
 }
 
 TEST(a_diverging_run_throws) {
   // A negative C(t) pumps the coherence without bound.
   Solver solver({Matrix(2), {{{{1, 0}, {0, -1}}, {{-1.0, 1.0}}}}}, Truncation::depth(3));
-  for (const Propagator propagator : {Propagator::arnoldi, Propagator::chebyshev, Propagator::dense}) {
+  for (const Propagator propagator :
+       {Propagator::arnoldi, Propagator::chebyshev, Propagator::dense}) {
     State state = solver.initial_state(plus_state());
-    expect_error<InstabilityError>("diverged", [&] { solver.advance(state, 1e4, {1e-8, propagator}); });
+    expect_error<InstabilityError>("diverged",
+                                   [&] { solver.advance(state, 1e4, {1e-8, propagator}); });
   }
 }
 
@@ -108,11 +115,13 @@ TEST(bad_arguments_are_named) {
   expect_error("real part must be positive", [&] { build({z, {{z, {{1.0, -1.0}}}}}); });
   expect_error("without its conjugate", [&] { build({z, {{z, {{1.0, {1.0, 2.0}}}}}}); });
   expect_error("transfers", [&] { build({z, {{z, {{1.0, 1.0}}, {}, {{0, 4, 1.0}}}}}); });
-  expect_error("every parent", [&] { build({z, {{z, {{1.0, 1.0}}}}}, Truncation::members({{0}, {2}})); });
+  expect_error("every parent",
+               [&] { build({z, {{z, {{1.0, 1.0}}}}}, Truncation::members({{0}, {2}})); });
   expect_error("depth", [] { Truncation::depth(-1); });
   expect_error("RF2", [&] { return Solver({z}, {}, {Correction::rf2, Terminator::full}); });
   expect_error("simd", [&] { return Solver({z}, {}, {}, {0, 0, Kernel::automatic, "mmx"}); });
-  expect_error<MemoryLimitError>("lower the truncation", [&] { build(chain(7), Truncation::depth(1000)); });
+  expect_error<MemoryLimitError>("lower the truncation",
+                                 [&] { build(chain(7), Truncation::depth(1000)); });
 
   Solver solver = build(chain(2));
   State state = solver.initial_state(z);

@@ -71,7 +71,8 @@ class DenseKernel final : public RowKernel {
       for (std::size_t c = begin; c < end; ++c) {
         const std::size_t ado = classes.examples[c] / baths;
         const std::size_t bath = classes.examples[c] % baths;
-        Matrix table = input.closure.evaluate(bath, input.closure_decay(ado), input.weights(ado)).left;
+        Matrix table =
+            input.closure.evaluate(bath, input.closure_decay(ado), input.weights(ado)).left;
         for (std::size_t e = 0; form_ == Form::redfield && e < d_ * d_; ++e) {
           table.data()[e] *= couplings[bath].data()[e];
         }

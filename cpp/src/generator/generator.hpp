@@ -90,7 +90,7 @@ class Generator {
   std::size_t d_;
   Eigenbasis eigenbasis_;
   bool rotates_ = false;
-  std::optional<Links> links_;
+  std::unique_ptr<Links> links_;
   std::unique_ptr<RowKernel> kernel_;
   SystemMap jumps_;
   /// γ by slot.
@@ -100,7 +100,7 @@ class Generator {
   /// The first `interior_` chunks need nothing from other ranks.
   std::vector<Chunk> chunks_, ghost_chunks_, outside_chunks_;
   std::size_t interior_ = 0;
-  std::optional<Halo> halo_;
+  std::unique_ptr<Halo> halo_;
   std::optional<Resolvent> terminator_;
   /// The values of the ghosts and of the outside ADOs.
   Buffer<double> extra_;

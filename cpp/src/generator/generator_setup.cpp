@@ -25,7 +25,7 @@ Generator::Generator(Team& team, const Model& model, const Closure& closure, con
   for (std::size_t j = 0; j < model.baths.size(); ++j) {
     complex_coupling[j] = family == Kernel::small && !is_real(model.baths[j].coupling);
   }
-  links_.emplace(team, graph, complex_coupling);
+  links_ = std::make_unique<Links>(team, graph, complex_coupling);
   tabulate_decay(team, graph);
 
   const ClosureTerms terms(model, closure, set.modes, eigenbasis_);
@@ -49,7 +49,7 @@ Generator::Generator(Team& team, const Model& model, const Closure& closure, con
   extra_ = Buffer<double>((graph.slots() - own) * d_ * d_);
   interior_ = chunks_.size();
   if (communicator_ != nullptr) {
-    halo_.emplace(team, graph, *communicator_, d_ * d_);
+    halo_ = std::make_unique<Halo>(team, graph, *communicator_, d_ * d_);
     put_interior_first(team);
   }
   find_corners(team, model);
@@ -95,7 +95,8 @@ void Generator::find_corners(Team& team, const Model& model) {
     for (std::size_t i = ranges.begin(r); i < ranges.end(r); ++i) found.include(decay(i));
     parts[r] = found;
   });
-  const std::size_t ranks = communicator_ != nullptr ? static_cast<std::size_t>(communicator_->size()) : 1;
+  const std::size_t ranks =
+      communicator_ != nullptr ? static_cast<std::size_t>(communicator_->size()) : 1;
   Extremes extremes;
   for (const Extremes& part : parts) {
     extremes.include(part.damped);
@@ -126,7 +127,8 @@ void Generator::find_corners(Team& team, const Model& model) {
   for (std::size_t k = 0; k < set_.modes.size(); ++k) {
     const Mode& mode = set_.modes[k];
     const auto n = static_cast<double>(set_.membership.most(k));
-    const double squared = 4 * n * std::pow(mode.scale * spreads[mode.bath], 2) - std::norm(n * mode.rate);
+    const double squared =
+        4 * n * std::pow(mode.scale * spreads[mode.bath], 2) - std::norm(n * mode.rate);
     const double frequency = bandwidth + std::sqrt(std::max(squared, 0.0)) / 2;
     if (frequency > widest.imag()) widest = {-n * mode.rate.real() / 2, frequency};
   }
@@ -152,7 +154,8 @@ void Generator::put_interior_first(Team& team) {
     const RowLists<Sibling>& siblings = links_->siblings;
     return !halo_->is_ghost_elsewhere(ado) &&
            std::none_of(links_->terms.begin(ado), links_->terms.end(ado), elsewhere) &&
-           (siblings.offsets.empty() || std::none_of(siblings.begin(ado), siblings.end(ado), elsewhere));
+           (siblings.offsets.empty() ||
+            std::none_of(siblings.begin(ado), siblings.end(ado), elsewhere));
   };
   const std::uint32_t* order = kernel_->order();
   std::vector<std::uint8_t> interior(chunks_.size(), 1);
@@ -161,9 +164,11 @@ void Generator::put_interior_first(Team& team) {
       if (!is_interior(order != nullptr ? order[at] : at)) interior[c] = 0;
     }
   });
-  const auto rest = std::stable_partition(chunks_.begin(), chunks_.end(),
-                                          [&](const Chunk& c) { return interior[c.number] != 0; });
-  interior_ = static_cast<std::size_t>(rest - chunks_.begin());
+  std::vector<Chunk> inner;
+std::vector<Chunk> outer;
+for (const Chunk& chunk : chunks_) (interior[chunk.number] != 0 ? inner : outer).push_back(chunk);
+interior_ = inner.size();
+std::copy(outer.begin(), outer.end(), std::copy(inner.begin(), inner.end(), chunks_.begin()));
 }
 
 void Generator::hire(Team& team) {

@@ -32,7 +32,8 @@ Halo::Halo(Team& team, const Graph& graph, Communicator& communicator, std::size
 
   // Ghosts are asked for by key, which travels as the bits of two doubles.
   const IndexList& ghosts = graph.ghosts();
-  const std::size_t copies = std::accumulate(copy_counts_.begin(), copy_counts_.end(), std::size_t{0});
+  const std::size_t copies =
+      std::accumulate(copy_counts_.begin(), copy_counts_.end(), std::size_t{0});
   Buffer<double> ghost_keys(2 * ghosts.size());
   Buffer<double> copy_keys(2 * copies);
   team.for_items(ghosts.size(), [&](std::size_t g) {

@@ -11,7 +11,10 @@
 namespace heomx::detail {
 namespace {
 
-std::size_t tune(const char* n, std::size_t v) { const char* e = getenv(n); return e ? atoi(e) : v; }
+std::size_t tune(const char* n, std::size_t v) {
+  const char* e = getenv(n);
+  return e ? atoi(e) : v;
+}
 class SiteKernel final : public RowKernel {
  public:
   /// With a grid, `classes` go by its intervals and the blocks are polynomials.
@@ -20,7 +23,8 @@ class SiteKernel final : public RowKernel {
       : simd_(input.simd),
         d_(input.model.hamiltonian.dimension()),
         cross_size_(blocks.cross_size()),
-        chunk_rows_(std::clamp<std::size_t>(tune("CHUNK", 2700) / (d_ * cross_size_) / 3 * 3, 6, 96)),
+        chunk_rows_(
+            std::clamp<std::size_t>(tune("CHUNK", 2700) / (d_ * cross_size_) / 3 * 3, 6, 96)),
         powers_(grid != nullptr ? DecayGrid::nodes : 1) {
     for (const LinkOperator& link : input.links.operators) {
       const std::size_t site = blocks.site_of_bath()[link.bath];
@@ -40,10 +44,12 @@ class SiteKernel final : public RowKernel {
   std::size_t scratch_size() const override { return (chunk_rows_ + 1) * d_ * cross_size_; }
   const std::uint32_t* order() const override { return order_.data(); }
   std::size_t bytes() const override {
-    return blocks_.bytes() + abscissas_.bytes() + order_.bytes() + groups_.bytes() + members_.bytes();
+    return blocks_.bytes() + abscissas_.bytes() + order_.bytes() + groups_.bytes() +
+           members_.bytes();
   }
   void compute(const simd::Rows& rows, std::size_t chunk) const override {
-    simd::SiteKernel kernel{links_.data(), blocks_.data(), powers_, abscissas_.data(), nullptr, 0, nullptr};
+    simd::SiteKernel kernel{links_.data(), blocks_.data(), powers_, abscissas_.data(), nullptr, 0,
+                            nullptr};
     if (rows.local) {
       kernel.groups = groups_.begin(chunk);
       kernel.group_count = static_cast<std::size_t>(groups_.end(chunk) - kernel.groups);
@@ -94,7 +100,8 @@ class SiteKernel final : public RowKernel {
     const std::size_t count = input.set.own.size();
     order_ = Buffer<std::uint32_t>(count);
     if (grid != nullptr) abscissas_ = Buffer<double>(count);
-    const std::size_t window = chunk_rows_ * (grid != nullptr ? tune("IWINDOW", 256) : tune("WINDOW", 32));
+    const std::size_t window =
+        chunk_rows_ * (grid != nullptr ? tune("IWINDOW", 256) : tune("WINDOW", 32));
     input.team.for_each((count + window - 1) / window, [&](std::size_t w, std::size_t) {
       std::vector<std::tuple<double, double, std::uint32_t>> ranked;
       for (std::size_t ado = w * window; ado < std::min(count, (w + 1) * window); ++ado) {
@@ -106,7 +113,8 @@ class SiteKernel final : public RowKernel {
         ranked.emplace_back(rank.real(), rank.imag(), static_cast<std::uint32_t>(ado));
       }
       std::sort(ranked.begin(), ranked.end());
-      for (std::size_t i = 0; i < ranked.size(); ++i) order_[w * window + i] = std::get<2>(ranked[i]);
+      for (std::size_t i = 0; i < ranked.size(); ++i)
+        order_[w * window + i] = std::get<2>(ranked[i]);
     });
   }
 
@@ -155,7 +163,8 @@ class SiteKernel final : public RowKernel {
     input.team.for_items(chunks, [&](std::size_t chunk) {
       const Plan plan = std::move(plans[chunk]);
       std::copy(plan.groups.begin(), plan.groups.end(), &groups_.entries[groups_.offsets[chunk]]);
-      std::copy(plan.members.begin(), plan.members.end(), &members_.entries[members_.offsets[chunk]]);
+      std::copy(plan.members.begin(), plan.members.end(),
+                &members_.entries[members_.offsets[chunk]]);
     });
   }
 

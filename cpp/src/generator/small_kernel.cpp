@@ -15,7 +15,8 @@ class BathMap {
     const Matrix one = identity(d);
     const Matrix& u = eigenbasis.vectors;
     const Matrix rotated = eigenbasis.into(coupling);
-    const Matrix minus_commutator = superoperator(one, coupling) + -1.0 * superoperator(coupling, one);
+    const Matrix minus_commutator =
+        superoperator(one, coupling) + -1.0 * superoperator(coupling, one);
     for (std::size_t e = 0; e < d * d; ++e) {
       // |a⟩⟨a|, |b⟩⟨b| and V_ab |a⟩⟨b| for the eigenstates a and b.
       const auto dyad = [&](std::size_t row, std::size_t column, Complex value) {
@@ -70,8 +71,9 @@ class SmallKernel final : public RowKernel {
            classes_.examples.bytes();
   }
   void compute(const simd::Rows& rows, std::size_t) const override {
-    simd_.small({elementwise_, links_.data(), locals_.data(), local_stride_, classes_.class_of.data()},
-                rows);
+    simd_.small(
+        {elementwise_, links_.data(), locals_.data(), local_stride_, classes_.class_of.data()},
+        rows);
   }
 
  private:

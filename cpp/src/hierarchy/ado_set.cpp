@@ -61,7 +61,8 @@ std::vector<std::size_t> count_branches(Team& team, const AdoSet& set,
   });
   if (communicator != nullptr) communicator->sum(sizes.data(), sizes.size());
   std::vector<std::size_t> offsets{0};
-  for (const double size : sizes) offsets.push_back(offsets.back() + static_cast<std::size_t>(size));
+  for (const double size : sizes)
+    offsets.push_back(offsets.back() + static_cast<std::size_t>(size));
   return offsets;
 }
 
@@ -75,8 +76,7 @@ AdoSet::AdoSet(Team& team, std::vector<Mode> all_modes, Membership rule, int thi
             " quanta in one mode; the most is ", UINT16_MAX - 1);
   }
   const auto parts = static_cast<std::size_t>(ranks);
-  const std::vector<Branch> branches =
-      split(membership, parts > 1 ? 1024 : 32 * (team.size() - 1));
+  const std::vector<Branch> branches = split(membership, parts > 1 ? 1024 : 32 * (team.size() - 1));
   const std::vector<std::size_t> offsets = count_branches(team, *this, branches, communicator);
   total = offsets.back();
 

@@ -37,11 +37,12 @@ Hierarchy::Hierarchy(const std::vector<Bath>& baths, const Truncation& truncatio
   const auto [members, links, exact] = membership.census();
   detail::check_memory((18 * members + 8 * links) / ranks, detail::memory_limit(options), members,
                        "for its multi-indices alone");
-  detail::Team::run(members > 1000 ? detail::available_threads(threads_) : 1, [&](detail::Team& team) {
-    set_ = std::make_shared<const detail::AdoSet>(team, std::move(modes), std::move(membership),
-                                                  ranks > 1 ? communicator->rank() : 0, ranks,
-                                                  ranks > 1 ? communicator : nullptr);
-  });
+  detail::Team::run(
+      members > 1000 ? detail::available_threads(threads_) : 1, [&](detail::Team& team) {
+        set_ = std::make_shared<const detail::AdoSet>(team, std::move(modes), std::move(membership),
+                                                      ranks > 1 ? communicator->rank() : 0, ranks,
+                                                      ranks > 1 ? communicator : nullptr);
+      });
 }
 
 std::size_t Hierarchy::size() const { return set_->total; }
@@ -65,7 +66,8 @@ std::vector<unsigned> Hierarchy::multi_index(std::size_t position) const {
 std::optional<std::size_t> Hierarchy::find(const std::vector<unsigned>& index) const {
   require(index.size() == modes(), "the multi-index has ", index.size(), " entries for ", modes(),
           " modes");
-  if (std::any_of(index.begin(), index.end(), [](unsigned n) { return n >= UINT16_MAX; })) return {};
+  if (std::any_of(index.begin(), index.end(), [](unsigned n) { return n >= UINT16_MAX; }))
+    return {};
   const detail::IndexList& own = set_->own;
   const detail::MultiIndex wanted = detail::compress(index);
   detail::MultiIndex swapped;
@@ -104,16 +106,17 @@ void Hierarchy::multiply(const Matrix& left, const State& state, const Matrix& r
   detail::check_matrix(right, d, "right");
   require(product.parts() == 2 && product.size() == 2 * stride, "product must have two parts of ",
           stride, " numbers");
-  detail::Team::run(local_size() > 1000 ? detail::available_threads(threads_) : 1, [&](detail::Team& team) {
-    team.for_items(local_size(), [&](std::size_t i) {
-      const std::size_t other = partner(i);
-      if (other < i) return;
-      const Matrix first = left * ado(state, i) * right;
-      const Matrix second = other == i ? first : left * ado(state, other) * right;
-      detail::pack(first, second, product.data() + i * d * d, 2, stride);
-      detail::pack(second, first, product.data() + other * d * d, 2, stride);
-    });
-  });
+  detail::Team::run(local_size() > 1000 ? detail::available_threads(threads_) : 1,
+                    [&](detail::Team& team) {
+                      team.for_items(local_size(), [&](std::size_t i) {
+                        const std::size_t other = partner(i);
+                        if (other < i) return;
+                        const Matrix first = left * ado(state, i) * right;
+                        const Matrix second = other == i ? first : left * ado(state, other) * right;
+                        detail::pack(first, second, product.data() + i * d * d, 2, stride);
+                        detail::pack(second, first, product.data() + other * d * d, 2, stride);
+                      });
+                    });
 }
 
 }  // namespace heomx

@@ -197,7 +197,8 @@ Membership::Census Membership::census() const {
     const double members = simplex(depth, modes());
     return {members, static_cast<double>(modes()) * simplex(depth - 1, modes()), members < 1e13};
   }
-  Census census{0, 0, std::all_of(most_.begin(), most_.end(), [](auto n) { return n < UINT16_MAX; })};
+  Census census{0, 0,
+                std::all_of(most_.begin(), most_.end(), [](auto n) { return n < UINT16_MAX; })};
   // Counting one by one takes about 10 ns for each member and mode.
   const double patience = listed_.empty() ? 6e7 / static_cast<double>(modes() + 10) : HUGE_VAL;
   walk(*this, {}, [&](const MultiIndex& index) {

@@ -15,7 +15,8 @@ inline Matrix unpack(std::size_t d, const double* packed, const double* partner,
   Matrix rho(d);
   for (std::size_t a = 0; a < d; ++a) {
     for (std::size_t b = 0; b < d; ++b) {
-      rho(a, b) = Complex(0.5, 0.5) * z(packed + a * d + b) + Complex(0.5, -0.5) * z(partner + b * d + a);
+      rho(a, b) =
+          Complex(0.5, 0.5) * z(packed + a * d + b) + Complex(0.5, -0.5) * z(partner + b * d + a);
     }
   }
   return rho;

@@ -4,7 +4,7 @@
 // with a zero column. The last entry of c is the leading difference between the approximations in
 // m and m + 1 vectors. A step ends where that difference would exceed the allowance.
 #include <cmath>
-#include <optional>
+
 
 #include "propagate/exponential.hpp"
 #include "propagate/stepper.hpp"
@@ -69,7 +69,7 @@ class Arnoldi final : public Stepper {
     for (std::size_t j = 0; j < columns.size(); ++j) {
       std::copy(columns[j].begin(), columns[j].end(), &hessenberg[j * size]);
     }
-    flow_.emplace(dynamics_.generator().simd(), size, std::move(hessenberg), request.span);
+    flow_ = std::make_unique<Exponential>(dynamics_.generator().simd(), size, std::move(hessenberg), request.span);
     roots_.clear();
     for (const double* v : basis_) dynamics_.append_root(v, roots_);
     dynamics_.share(roots_);
@@ -91,7 +91,7 @@ class Arnoldi final : public Stepper {
   Dynamics::Vectors basis_;
   std::vector<double> norms_;
   std::vector<double> roots_;
-  std::optional<Exponential> flow_;
+  std::unique_ptr<Exponential> flow_;
 };
 
 }  // namespace

@@ -55,6 +55,8 @@ class Dense final : public Stepper {
 
 }  // namespace
 
-std::unique_ptr<Stepper> make_dense(Dynamics& dynamics) { return std::make_unique<Dense>(dynamics); }
+std::unique_ptr<Stepper> make_dense(Dynamics& dynamics) {
+  return std::make_unique<Dense>(dynamics);
+}
 
 }  // namespace heomx::detail

@@ -15,7 +15,8 @@ constexpr std::size_t grain = 2048;
 
 double Dynamics::vector_bytes() const {
   const Communicator* ranks = generator_.communicator();
-  return std::ceil(static_cast<double>(generator_.set().total) / (ranks != nullptr ? ranks->size() : 1)) *
+  return std::ceil(static_cast<double>(generator_.set().total) /
+                   (ranks != nullptr ? ranks->size() : 1)) *
          static_cast<double>(root_size() * sizeof(double));
 }
 

@@ -5,7 +5,10 @@
 #include <cstdlib>
 
 namespace heomx::detail {
-static double tune(const char* n, double v) { const char* e = getenv(n); return e ? atof(e) : v; }
+static double tune(const char* n, double v) {
+  const char* e = getenv(n);
+  return e ? atof(e) : v;
+}
 
 Ellipse Ellipse::around(const std::vector<Complex>& points, double left, double right) {
   const double center = (left + right) / 2;
@@ -23,7 +26,8 @@ bool Ellipse::holds(Complex point) const {
   return std::abs(x) <= 1 && std::abs(point.imag()) <= radius * (1 - shape) * std::sqrt(1 - x * x);
 }
 
-// Cauchy's estimate on |w| = e^s gives |g_k| ≤ exp(φ(s) − k s). The best s has s φ' = φ − ln smallest.
+// Cauchy's estimate on |w| = e^s gives |g_k| ≤ exp(φ(s) − k s). The best s has s φ' = φ − ln
+// smallest.
 double Ellipse::terms(double h, double smallest) const {
   double low = 1e-6;
   double high = 64;

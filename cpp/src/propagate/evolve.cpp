@@ -64,7 +64,8 @@ class Evolution {
 
   double reach() const {
     double radius = 0;
-    for (const Complex corner : generator_.spectral_corners()) radius = std::max(radius, std::abs(corner));
+    for (const Complex corner : generator_.spectral_corners())
+      radius = std::max(radius, std::abs(corner));
     return radius * duration_;
   }
 
@@ -74,7 +75,8 @@ class Evolution {
             "the dense propagator runs on one rank only");
     if (options_.propagator != Propagator::automatic) return options_.propagator;
     const auto size = static_cast<double>(generator_.size());
-    if (!alone || size > 1500 || duration_ == 0 || dense_vectors() * dynamics_.vector_bytes() > memory_) {
+    if (!alone || size > 1500 || duration_ == 0 ||
+        dense_vectors() * dynamics_.vector_bytes() > memory_) {
       return Propagator::chebyshev;
     }
     const SeriesPlan plan = plan_series(generator_.spectral_corners(), duration_, HUGE_VAL,
@@ -88,7 +90,8 @@ class Evolution {
   // Vectors beyond the state itself, added to those already held.
   void reserve(double vectors, const char* purpose) {
     held_ += vectors;
-    check_memory(held_ * dynamics_.vector_bytes(), memory_, static_cast<double>(generator_.set().total), purpose);
+    check_memory(held_ * dynamics_.vector_bytes(), memory_,
+                 static_cast<double>(generator_.set().total), purpose);
   }
 
   Stepper& driven_stepper() {
@@ -138,7 +141,8 @@ class Evolution {
       return;
     }
     bool driven = false;
-    for (const Drive& drive : options_.drives) driven = piece_at(drive, start, end) != nullptr || driven;
+    for (const Drive& drive : options_.drives)
+      driven = piece_at(drive, start, end) != nullptr || driven;
     Stepper& stepper = driven ? driven_stepper() : static_stepper();
     const double next_output = times_[report_.outputs];
     const StepRequest request{start, end - start, next_output - start,
@@ -180,7 +184,8 @@ class Evolution {
     read_root();
     check(state_.time);
     if (!(norm_ <= diverged_hierarchy * state_.scale)) diverge(state_.time);
-    while (report_.outputs < times_.size() && times_[report_.outputs] == state_.time) emit(state_.time);
+    while (report_.outputs < times_.size() && times_[report_.outputs] == state_.time)
+      emit(state_.time);
   }
 
   [[noreturn]] void diverge(double time) {

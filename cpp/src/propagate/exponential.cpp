@@ -72,16 +72,20 @@ void Exponential::advance(double* c, double t) {
   const auto add_term = [&] {
     for (std::size_t i = 0; i < size_; ++i) c[i] += term_[i];
   };
-  double count = std::round(t / shortest_);
+  // It may exceed every integer type.
+ double count = std::round(t / shortest_);
   const double rest = t - count * shortest_;
-  for (std::size_t k = 0; count > 0; ++k, count = std::floor(count / 2)) {
-    if (std::fmod(count, 2.0) == 0) continue;
+  for (std::size_t k = 0; count > 0; ++k) {
+const bool odd = std::fmod(count, 2.0) != 0;
+count = std::floor(count / 2);
+if (!odd) continue;
     multiply(rung(k), c, 1, term_.data());
     add_term();
   }
   std::copy_n(c, size_, term_.data());
   double bound = std::abs(rest) * norm_;
-  for (int m = 1; bound > 1e-17; bound *= std::abs(rest) * norm_ / ++m) {
+  for (int m = 1; m <= order && bound > 1e-17; ++m) {
+ bound *= std::abs(rest) * norm_ / (m + 1);
     multiply(columns_, term_.data(), rest / m, term_.data());
     add_term();
   }

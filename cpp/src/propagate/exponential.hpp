@@ -12,7 +12,8 @@ namespace heomx::detail {
 /// Taylor series, so it costs matrix-vector products only.
 class Exponential {
  public:
-  /// `columns` is A by columns. δ is `typical` over a power of two, so that t = typical is cheapest.
+  /// `columns` is A by columns. δ is `typical` over a power of two, so that t = typical is
+  /// cheapest.
   Exponential(const simd::Table& simd, std::size_t size, std::vector<double> columns,
               double typical);
 
@@ -23,7 +24,8 @@ class Exponential {
 
  private:
   const std::vector<double>& rung(std::size_t k);
-  std::vector<double> product(const std::vector<double>& left, const std::vector<double>& right) const;
+  std::vector<double> product(const std::vector<double>& left,
+                              const std::vector<double>& right) const;
   /// out = factor · matrix · c.
   void multiply(const std::vector<double>& matrix, const double* c, double factor, double* out);
 

@@ -30,7 +30,8 @@ Matrix golden_rule_rates(const Model& model, const Generator& generator) {
   }
   for (const auto& [jump, rate] : model.jumps) {
     const Matrix l = eigenbasis.into(jump);
-    for (std::size_t e = 0; e < d * d; ++e) rates.data()[e] += std::abs(rate) * std::norm(l.data()[e]);
+    for (std::size_t e = 0; e < d * d; ++e)
+      rates.data()[e] += std::abs(rate) * std::norm(l.data()[e]);
   }
   return rates;
 }
@@ -160,7 +161,8 @@ SteadyReport solve_steady_state(Dynamics& dynamics, const Model& model, double* 
   };
 
   SteadyReport report;
-  std::size_t restart = std::min<std::size_t>(most, getenv("RESTART") ? atoi(getenv("RESTART")) : 30);
+  std::size_t restart =
+      std::min<std::size_t>(most, getenv("RESTART") ? atoi(getenv("RESTART")) : 30);
   double norm = dynamics.norm(x);
   require(std::isfinite(norm) && norm > 0, "guess must be finite and not zero");
   bool solved = false;
@@ -171,7 +173,8 @@ SteadyReport solve_steady_state(Dynamics& dynamics, const Model& model, double* 
     report.residual = norms[0] / norm;
     report.converged = report.residual <= tolerance;
     // If a solved cycle leaves the residual where it was, rounding has set the limit.
-    const bool stuck = !std::isfinite(report.residual) || (solved && report.residual > previous / 2);
+    const bool stuck =
+        !std::isfinite(report.residual) || (solved && report.residual > previous / 2);
     if (report.converged || stuck || report.iterations >= max_iterations) return report;
     // Short cycles are cheap, but can stall.
     if (report.residual > previous / 5) restart = std::min(most, 2 * restart);

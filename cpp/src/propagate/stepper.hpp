@@ -24,7 +24,9 @@ struct StepRequest {
   double norm;
 
   /// No step can do better than rounding.
-  double allowance(double length) const { return std::max(error_rate * length, 8 * epsilon * norm); }
+  double allowance(double length) const {
+    return std::max(error_rate * length, 8 * epsilon * norm);
+  }
 };
 
 struct Step {

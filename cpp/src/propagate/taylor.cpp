@@ -13,7 +13,10 @@ namespace {
 class Taylor final : public Stepper {
  public:
   Taylor(Dynamics& dynamics, const std::vector<Drive>& drives)
-      : dynamics_(dynamics), drives_(drives), mixed_(dynamics.allocate()), sum_(dynamics.allocate()) {
+      : dynamics_(dynamics),
+        drives_(drives),
+        mixed_(dynamics.allocate()),
+        sum_(dynamics.allocate()) {
     std::size_t coefficients = 1;
     for (const Drive& drive : drives) {
       maps_.push_back(SystemMap::commutator(dynamics.generator().to_working(drive.matrix)));
@@ -43,7 +46,8 @@ class Taylor final : public Stepper {
 
   void root(double offset, std::vector<double>& out) override {
     std::vector<double> powers{1.0};
-    while (powers.size() < roots_.size() / out.size()) powers.push_back(powers.back() * offset / length_);
+    while (powers.size() < roots_.size() / out.size())
+      powers.push_back(powers.back() * offset / length_);
     combine_roots(roots_, powers, out);
   }
 
@@ -132,7 +136,8 @@ const std::vector<double>* piece_at(const Drive& drive, double time, double& unt
   until = std::min(until, *next);
   if (next == drive.breaks.begin()) return nullptr;
   const auto& piece = drive.pieces[static_cast<std::size_t>(next - drive.breaks.begin()) - 1];
-  return std::all_of(piece.begin(), piece.end(), [](double c) { return c == 0; }) ? nullptr : &piece;
+  return std::all_of(piece.begin(), piece.end(), [](double c) { return c == 0; }) ? nullptr
+                                                                                  : &piece;
 }
 
 }  // namespace heomx::detail

@@ -83,8 +83,8 @@ double memory_limit(const Options& options) {
 
 void check_memory(double bytes, double limit, double n_ados, const char* purpose) {
   if (bytes <= limit) return;
-  throw MemoryLimitError(sentence("a hierarchy of ", n_ados, " ADOs needs ", bytes / 1e9,
-                                  " GB ", purpose, ", and the memory limit leaves ", limit / 1e9,
+  throw MemoryLimitError(sentence("a hierarchy of ", n_ados, " ADOs needs ", bytes / 1e9, " GB ",
+                                  purpose, ", and the memory limit leaves ", limit / 1e9,
                                   " GB; lower the truncation or the number of exponents"));
 }
 

@@ -21,15 +21,15 @@ struct RowLists {
 
 /// `produce(item, emit)` calls emit(row, entry). It runs twice: to count, and to fill.
 template <class Entry, class Produce, class Before>
-RowLists<Entry> collect(Team& team, std::size_t rows, std::size_t items, const Produce& produce, Before before) {
+RowLists<Entry> collect(Team& team, std::size_t rows, std::size_t items, const Produce& produce,
+                        Before before) {
   RowLists<Entry> lists{team.filled<std::uint64_t>(rows + 2, 0), {}};
   // A row is counted one place up, and filling moves its start there on to its end.
   const auto claim = [&](std::size_t row) {
     return __atomic_fetch_add(&lists.offsets[row + 1], 1, __ATOMIC_RELAXED);
   };
-  team.for_items(items, [&](std::size_t item) {
-    produce(item, [&](std::size_t row, Entry) { claim(row); });
-  });
+  team.for_items(
+      items, [&](std::size_t item) { produce(item, [&](std::size_t row, Entry) { claim(row); }); });
   team.exclusive_scan(lists.offsets);
   lists.entries = Buffer<Entry>(lists.offsets[rows + 1]);
   Entry* entries = lists.entries.data();

@@ -31,7 +31,9 @@ class DenseRows {
   enum Name : std::uint8_t { N, Left, Right, F, G, P, Q, TempA, TempB, TempC, TempD, names };
   static_assert(2 * size_t{names} <= dense_scratch_matrices);
 
-  double* at(Name name, size_t m = 0) const { return rows_.scratch + (2 * size_t{name} + m) * size_; }
+  double* at(Name name, size_t m = 0) const {
+    return rows_.scratch + (2 * size_t{name} + m) * size_;
+  }
   size_t other(size_t m) const { return members_ - 1 - m; }
   const double* packed(size_t m) const { return rows_.own + (slot_ + m) * size_; }
   const double* table(size_t m, size_t bath) const {
@@ -173,7 +175,8 @@ class DenseRows {
         transpose<W>(d_, at(Q, other(m)), nullptr, at(TempB));
         transpose<W>(d_, at(P, other(m)), nullptr, at(TempC));
       }
-      const double* factors[] = {v, at(P, m), at(Q, m), v, v + size_, at(TempB), at(TempC), v + size_};
+      const double* factors[] = {v,         at(P, m),  at(Q, m),  v,
+                                 v + size_, at(TempB), at(TempC), v + size_};
       double* product = at(TempA);
       products(d_, 2 * parts, factors, product);
       for (size_t e = 0; e < size_; ++e) out[e] += product[e];

@@ -129,7 +129,8 @@ struct Table {
   /// out[j] += vectors[j] · x over [begin, end).
   void (*dots)(const double* const* vectors, std::size_t count, const double* x, std::size_t begin,
                std::size_t end, double* out);
-  /// out = Σ_j weights[j] vectors[j] over [begin, end); returns ‖out‖² there. `out` may be one of them.
+  /// out = Σ_j weights[j] vectors[j] over [begin, end); returns ‖out‖² there. `out` may be one of
+  /// them.
   double (*combine)(const double* const* vectors, const double* weights, std::size_t count,
                     std::size_t begin, std::size_t end, double* out);
 };
