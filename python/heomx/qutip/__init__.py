@@ -1,0 +1,37 @@
+"""QuTiP 5's HEOMSolver on heomx's kernels. Import from here in place of `qutip.solver.heom`.
+
+The baths and the results are QuTiP's own classes, passed on so that one import line does it.
+"""
+
+import importlib.util
+
+if importlib.util.find_spec("qutip") is None:
+    raise ModuleNotFoundError("heomx.qutip needs QuTiP: pip install 'heomx[qutip]'", name="qutip")
+
+from qutip.solver.heom import (
+    Bath,
+    BathExponent,
+    BosonicBath,
+    DrudeLorentzBath,
+    DrudeLorentzPadeBath,
+    HEOMResult,
+    HierarchyADOs,
+    HierarchyADOsState,
+    UnderDampedBath,
+)
+
+from heomx.qutip._solver import HEOMSolver, heomsolve
+
+__all__ = [
+    "Bath",
+    "BathExponent",
+    "BosonicBath",
+    "DrudeLorentzBath",
+    "DrudeLorentzPadeBath",
+    "HEOMResult",
+    "HEOMSolver",
+    "HierarchyADOs",
+    "HierarchyADOsState",
+    "UnderDampedBath",
+    "heomsolve",
+]
