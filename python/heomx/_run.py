@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from heomx import _mpi
+from heomx._baths import late_error
 from heomx._checks import (
     ComplexArray,
     MatrixLike,
@@ -147,19 +148,28 @@ class Run:
             final = State(self.packed, job.layout, rho, self.scale, self.physical)
         expect = {name: self._expect(o, states) for name, o in self.observables.items()}
         times = self.times[: self.done].copy()
-        return Result(times, states, expect, final, dict(self.stats), job.model, job.settings)
+        status = "finished" if self.done == len(self.times) else "unfinished"
+        stats = self.stats | {"status": "diverged" if diverged else status}
+        return Result(times, states, expect, final, stats, job.model, job.settings)
 
     def _expect(self, observable: ComplexArray, states: ComplexArray) -> NDArray[Any]:
         values: ComplexArray = np.einsum("ba,tab->t", observable, states)
         return values.real.copy() if len(self.packed) == 1 and is_hermitian(observable) else values
 
     def warn_of_doubts(self) -> None:
-        """Give at most one warning about the physics, and one about the propagation."""
+        """Give at most one warning each about the physics, the fit and the propagation."""
         job = self.solver._job
         if fault := find_unphysical(self.out[: self.done], self.scale, self.physical):
             when = job.model._format_time(self.times[fault[0]])
             message = f"{fault[1]} at t = {when}, so the result is not converged. {job.remedy()}"
             warn(message, UnphysicalWarning)
+        model, span = job.model, float(self.times[-1] - self.times[0])
+        start = self.initial / (self.scale or 1)
+        if error := late_error(model.hamiltonian, model.baths, job.expansions, start, span):
+            warn(
+                "coherence outlives the horizon of the fitted exponents, so late outputs may be "
+                f"off by about {error:.1g}. Pass horizon={span:g} to Fit."
+            )
         if self.stats["error"] > 100 * self.tol:
             warn(
                 f"the propagator could not keep to tol = {self.tol:g}: it estimates its error at "

@@ -4,6 +4,7 @@ import os
 import resource
 import subprocess
 import sys
+import threading
 import time
 
 import pytest
@@ -48,20 +49,24 @@ class Command:
         assert old in text
         self.write(text.replace(old, new))
 
-    def start(self, arguments, file_size=None, env=None, **options):
+    def start(
+        self, arguments, file_size=None, env=None, launcher=(), program=("-m", "heomx"), **options
+    ):
         def limit():  # only the soft one, so that a test can lift it again
             hard = resource.getrlimit(resource.RLIMIT_FSIZE)[1]
             resource.setrlimit(resource.RLIMIT_FSIZE, (file_size, hard))
 
         process = subprocess.Popen(
-            [sys.executable, "-m", "heomx", *arguments.split()],
+            [*launcher, sys.executable, *program, *arguments.split()],
             cwd=self.folder,
             env=os.environ | {"OMP_NUM_THREADS": "1", "PYTHONIOENCODING": "utf-8"} | (env or {}),
             encoding="utf-8",
             preexec_fn=limit if file_size else None,
             **{"stdout": subprocess.PIPE, "stderr": subprocess.PIPE} | options,
         )
-        self.started.append(process)
+        watchdog = threading.Timer(240, process.kill)  # so that no read from it waits for ever
+        watchdog.start()
+        self.started.append((process, watchdog))
         return process
 
     def finish(self, process, code=0):
@@ -88,6 +93,7 @@ class Command:
 def heomx(tmp_path):
     command = Command(tmp_path)
     yield command
-    for process in command.started:
+    for process, watchdog in command.started:
+        watchdog.cancel()
         with process:
             process.kill()

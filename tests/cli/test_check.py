@@ -15,6 +15,7 @@ def test_check_sizes_a_job_far_too_large(heomx):
     for text in ("Memory", "TB", "Run time", "Too large", "Baths 1-7", "106.1"):
         assert text in out
     assert "array(" not in out
+    assert "Memory a rank" in heomx("check in.toml --ranks 1000 --threads 4").stdout
     heomx.edit("depth = 20", "depth = 100000")
     assert "Too large" in heomx("check in.toml").stdout
 

@@ -103,7 +103,7 @@ def test_a_failed_analysis_does_not_cost_the_dynamics(heomx):
     heomx.edit("[time]", "[steady_state]\n[time]")
     assert "not unique" in heomx("run in.toml -o out.h5", 2).stderr
     heomx.edit("[steady_state]", "")
-    assert "at t = 500 fs" in heomx("run in.toml -o out.h5 --resume").stdout
+    assert "at t = 500 fs, from out.h5" in heomx("run in.toml -o out.h5 --resume").stdout
 
 
 def test_instability_has_its_own_exit_code_and_marks_the_file(heomx, tmp_path):
@@ -160,3 +160,33 @@ def test_a_closed_pipe_does_not_cost_the_result(heomx):
     heomx("run in.toml -o out.h5", stdout=writer)
     os.close(writer)
     assert "out.h5" in heomx.files()
+
+
+SETTINGS = 'decomposition = { kind = "pade", terms = 1 }\ntruncation = { depth = 3 }'
+
+
+def test_a_tolerance_in_place_of_settings(heomx, tmp_path):
+    heomx.edit(SETTINGS, "tol = 1e-2\n[steady_state]")
+    assert "chosen during the run" in heomx("check in.toml").stdout
+    done = heomx("run in.toml -o out.h5")
+    result = hx.load(tmp_path / "out.h5")
+    assert result.converged is True
+    assert result.history in done.stdout
+    exact = hx.HEOM(result.model, hx.Pade(4), hx.Depth(7)).evolve([1, 0], result.times)
+    assert np.abs(result.states - exact.states).max() < 1e-2
+
+
+def test_an_unconverged_run_is_saved_and_says_so(heomx, tmp_path):
+    heomx.edit(SETTINGS, "tol = 1e-9\ntime_limit = 1e-3")
+    assert "not converged" in heomx("run in.toml -o out.h5", 5).stdout
+    assert hx.load(tmp_path / "out.h5").converged is False
+
+
+def test_a_run_truncated_by_importance_goes_on(heomx, tmp_path):
+    heomx.edit("depth = 3", "importance = 1e-3")
+    heomx("run in.toml -o out.h5")
+    heomx.edit("stop = 500", "stop = 600")
+    heomx("run in.toml -o out.h5 --resume")
+    result = hx.load(tmp_path / "out.h5")
+    assert result.settings["truncation"] == hx.Importance(1e-3)
+    assert len(result.final.ados) == result.stats["n_ados"]

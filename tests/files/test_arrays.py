@@ -136,6 +136,7 @@ def test_a_triangle_padded_with_zeros(file):
         (layout(",").replace("410", ""), "line 1: entry 1 is empty"),
         (layout(",", "ABC").replace("410", "ca. 410"), "line 1: entry 1 is 'ca. 410'"),
         ('"12,410.5",1\n1,2', "line 1: .*thousands separators"),
+        (layout(",", "ABC", ["", *"BAC"]), "not in the order of the rows"),
         (CLEAN + "second block\n" + CLEAN, "line 4"),
         ("12.410;-87,7\n-87,7;530\n", "line 1: '12.410' and '-87,7' mix"),
         ("12,410\t88\n88\t12,530\n", r"line 1: '12,410' may mean 12\.410 or 12410"),

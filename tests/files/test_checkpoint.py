@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 
 import heomx as hx
-from heomx._files import results
 from heomx._run import Run
 
 X, Z = np.array([[0, 1], [1, 0]]), np.diag([1, -1])
@@ -116,7 +115,7 @@ def test_any_thread_can_write_checkpoints(path):
 def test_the_state_is_not_copied(path):
     solver = make(depth=11, terms=8)
     size = 32 * solver.n_ados
-    results.write(make().evolve([1, 0], [0]), path.with_name("imports.h5"))
+    make().evolve([1, 0], [0], checkpoint=path.with_name("imports.h5"))
     for resume in (False, True):
         tracemalloc.start()  # it sees NumPy's arrays, and not the core's own
         solver.evolve([1, 0], [0, 1e-4 * (1 + resume)], checkpoint=path, resume=resume)

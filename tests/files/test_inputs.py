@@ -1,13 +1,12 @@
 """Input files give the objects of the Python interface, or an error with the line."""
 
-import json
 import re
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 import heomx as hx
+import reference
 from heomx._files.bundled import bundled_models
 from heomx._files.text import MAX_FILE_BYTES
 
@@ -149,6 +148,7 @@ def test_times(read, keys, times):
         ("depth", "dept", 16, "did you mean 'depth'"),
         ("depth = 3", "depth = 2.5", 16, "must be an integer"),
         ("truncation = { depth = 3 }", "", 14, "truncation must be given"),
+        ("[method]", "[method]\ntol = 1e-3", 16, "leave out one of the two"),
         ("temperature = 1", "", 9, "got no temperature"),
         ("temperature = 1", "temperature = nan", 11, "finite"),
         ("temperature = 1", "temperature = true", 11, "expected a number"),
@@ -198,7 +198,8 @@ def test_no_value_of_any_type_escapes_as_another_error(read):
 def test_what_is_ambiguous_is_said(read, tmp_path):
     with pytest.warns(UserWarning, match='read "é" as Windows-1252'):
         assert read(BASE.replace('"b"', '"é"'), "cp1252").model.labels == ("a", "é")
-    read(f"# é\n{BASE}", "cp1252")
+    (tmp_path / "in.toml").write_bytes(b"# \xe9\n" + BASE.replace('"b"', '"é"').encode())
+    assert hx.read_input(tmp_path / "in.toml").model.labels == ("a", "é")
     with pytest.warns(UserWarning, match="line 7: .*trace is 2"):
         read(BASE.replace('state = "a"', "state = [1, 1]"))
     (tmp_path / "a").write_text("0 1")
@@ -234,10 +235,7 @@ def test_bundled_models_can_be_solved(name):
     ],
 )
 def test_bundled_models_are_those_of_the_reference(name, case, changes):
-    lines = (Path(__file__).parents[1] / "data/exact.jsonl").read_text().splitlines()
-    [reference] = [row for row in map(json.loads, lines) if row["name"] == case]
-    job = hx.read_input(name)
-    times = np.array(reference["times"][:3]) * (job.model.units.hbar if job.model.units else 1)
+    job, case = hx.read_input(name), reference.CASES[case]
+    times = np.array(case["times"][:3]) * (job.model.units.hbar if job.model.units else 1)
     result = hx.HEOM(job.model, **job.settings | changes).evolve(job.initial_state, times)
-    states = np.array(reference["states"][1]["re"]) + 1j * np.array(reference["states"][1]["im"])
-    np.testing.assert_allclose(result.states[1], states, atol=1e-7)
+    np.testing.assert_allclose(result.states, reference.array(case["states"])[:3], atol=1e-7)

@@ -21,8 +21,15 @@ class Solved:
     """What analyses start from. `result` is None if the input has no [time]."""
 
     source: Input
-    solver: HEOM
-    result: Result | None
+    result: Result | None = None
+
+    @cached_property
+    def solver(self) -> HEOM:
+        settings = self.source.settings
+        if self.source._converges and self.result is not None:
+            resources = settings.keys() & {"threads", "memory_limit"}
+            settings = self.result.settings | {name: settings[name] for name in resources}
+        return HEOM(self.source.model, **settings)
 
     @cached_property
     def steady(self) -> State:
@@ -40,11 +47,14 @@ class Solved:
         observables = self.source.observables.items()
         return {name: np.real_if_close(np.trace(o @ state.rho)).item() for name, o in observables}
 
-    def steady_result(self) -> Result:
-        """The steady state as a result, at t = ∞."""
-        state, job = self.steady, self.solver._job
+    def timeless_result(self) -> Result:
+        """The result of an input without [time]: the steady state at t = ∞, if it was needed."""
+        job, state = self.solver._job, vars(self).get("steady")
+        stats: dict[str, Any] = {"n_ados": self.solver.n_ados}
+        if state is None:
+            nothing = np.empty((0, *job.model.hamiltonian.shape), complex)
+            return Result(np.empty(0), nothing, {}, None, stats, job.model, job.settings)
         expect = {name: np.array([value]) for name, value in self.expect(state).items()}
-        stats: dict[str, Any] = {"n_ados": self.solver.n_ados, "residual": state.residual}
         times = np.array([np.inf])
         return Result(times, state.rho[None], expect, state, stats, job.model, job.settings)
 
@@ -85,6 +95,19 @@ def _correlation(section: schema.Correlation, solved: Solved) -> Table:
     return Table("correlation function", axis, times, {section.name: values}, details)
 
 
+def _spectra(section: schema.Spectra, solved: Solved) -> Table:
+    solver, arguments = solved.solver, (section.dipoles, section.frequencies)
+    options = section.model_dump(include={"lorentzian", "gaussian", "tol", "max_time"})
+    columns = {"absorption": solver.absorption(*arguments, **options)}
+    if section.emission:
+        state = solved.result.final if section.state == "final" and solved.result else None
+        columns["emission"] = solver.emission(*arguments, state, **options)
+    energy = unit_names(solver.model)[0]
+    details = {"dipoles": section.dipoles, "state": section.state, **options}
+    axis = f"frequency ({energy})"
+    return Table(f"lineshape (per {energy})", axis, section.frequencies, columns, details)
+
+
 def plan(source: Input) -> dict[str, Callable[[Solved], Table]]:
     """The analyses that the input asks for, by the names of their HDF5 groups and CSV files."""
     file, planned = source._file, dict[str, Callable[[Solved], Table]]()
@@ -107,4 +130,9 @@ def plan(source: Input) -> dict[str, Callable[[Solved], Table]]:
     for position, section in enumerate(file.correlations):
         require(section.state, "correlations", position, "state")
         planned[f"correlation_{position + 1}"] = partial(_correlation, section)
+    if file.spectra is not None:
+        if file.drives:
+            raise source._document.error(["spectra"], "a model with drives has no linear spectrum")
+        require(file.spectra.state, "spectra", "state")
+        planned["spectra"] = partial(_spectra, file.spectra)
     return planned

@@ -3,18 +3,27 @@
 import argparse
 import textwrap
 
+from heomx import _core
 from heomx._checks import is_hermitian
 from heomx._cli import report
-from heomx._cli.job import add_job_arguments, prepare
+from heomx._cli.job import add_job_arguments, positive, prepare
 from heomx._cli.status import Exit, say
 from heomx._memory import format_bytes, free_memory
 
-configure = add_job_arguments
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_job_arguments(parser)
+    parser.add_argument(
+        "--ranks", metavar="N", type=positive(int), default=1, help="size it for N MPI ranks"
+    )
 
 
 def execute(options: argparse.Namespace) -> Exit:
     source, job = prepare(options)
     report.describe_job(source, job)
+    if job is None:
+        return Exit.SUCCESS
+    job.estimate = _core.estimate(*job.core_arguments, options.ranks)
     model, times, rho = job.model, source.times, source.initial_state
     correlations = source._file.correlations
 
@@ -26,7 +35,7 @@ def execute(options: argparse.Namespace) -> Exit:
     memory = format_bytes(most)
     if format_bytes(least) != memory:
         memory += f", or {format_bytes(least)} with the leanest propagator"
-    report.line("Memory", memory)
+    report.line("Memory" if options.ranks == 1 else "Memory a rank", memory)
     state = 8 * parts * job.estimate.n_ados * model.dimension**2
     report.line("Checkpoint", f"{format_bytes(state + output)}; allow three times that on disk")
     span = 0 if times is None else times[-1] - times[0]
@@ -35,6 +44,8 @@ def execute(options: argparse.Namespace) -> Exit:
         threads = source.settings.get("threads", 0)
         seconds = parts * job.estimate.seconds(span / model._hbar, threads)
         where = f"{threads} thread{'s' * (threads > 1)}" if threads else "this machine"
+        if options.ranks > 1:
+            where = f"{options.ranks} ranks, each on {where}"
         rough = "under 1 s" if seconds < 1 else f"roughly {report.duration(seconds)}"
         report.line("Run time", f"{rough} on {where}")
     limit = source.settings.get("memory_limit")

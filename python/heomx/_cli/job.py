@@ -1,7 +1,6 @@
 """What `run` and `check` share: from the command's arguments to a checked and sized job."""
 
 import argparse
-import math
 from collections.abc import Callable
 
 from heomx._cli import analyses
@@ -11,8 +10,8 @@ from heomx._job import Job
 
 def positive(kind: type[int] | type[float]) -> Callable[[str], float]:
     def number(text: str) -> float:
-        if not 0 < (value := kind(text)) < math.inf:
-            raise argparse.ArgumentTypeError(f"must be positive, got {text}")
+        if not 0 < (value := kind(text)) < 2**31:
+            raise argparse.ArgumentTypeError(f"must be positive and below 2³¹, got {text}")
         return value
 
     return number
@@ -28,12 +27,15 @@ def add_job_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def prepare(options: argparse.Namespace) -> tuple[Input, Job]:
+def prepare(options: argparse.Namespace) -> tuple[Input, Job | None]:
+    """There is no job yet if the settings are to be chosen for a tolerance."""
     source = read_input(options.input)
     if options.threads is not None:
         source.settings["threads"] = options.threads
     if not analyses.plan(source) and source.times is None:
         raise source._document.error([], "there is nothing to compute; add a [time] table")
+    if source._converges:
+        return source, None
     try:
         settings = (source.settings[name] for name in ("decomposition", "truncation", "closure"))
         return source, Job(source.model, *settings)

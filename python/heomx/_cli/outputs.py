@@ -9,28 +9,44 @@ from pathlib import Path
 import numpy as np
 
 from heomx._cli.status import Failure, say
+from heomx._cli.world import world
 from heomx._files import results
 from heomx._files.atomic import check_writable
+from heomx._files.inputs import Input
 from heomx._files.plot import check_plot, write_plot
 from heomx._files.tables import Table, write_csv
 from heomx._files.tree import Tree, read_tree
+from heomx._mpi import together
 from heomx._result import Result
 
 
 class Outputs:
     """OUT.h5 appears when the run has ended. Until then there is OUT.checkpoint.h5."""
 
-    def __init__(self, options: argparse.Namespace, evolves: bool, analyses: Iterable[str]) -> None:
+    def __init__(self, options: argparse.Namespace, source: Input, analyses: Iterable[str]) -> None:
+        evolves = source.times is not None
+        if options.resume or options.checkpoint_every:
+            need = "--resume and --checkpoint-every need"
+            if options.output is None:
+                raise ValueError(f"{need} -o OUT.h5, to name the checkpoint")
+            if source._converges or not evolves:
+                raise ValueError(
+                    f"{need} a [time] table, and a [method] with a truncation, not tol"
+                )
         self.result: Path | None = options.output
         self.plot: Path | None = options.plot
-        self.checkpoint = _beside(self.result, ".checkpoint") if self.result and evolves else None
+        self.extra: dict[str, Tree] = {}  # groups for the HDF5 file, beside the result's own
+        self.checkpoint = None
+        if self.result and evolves and not source._converges:
+            self.checkpoint = _beside(self.result, ".checkpoint")
         # The first table goes to the CSV file that was named, and each other one beside it.
         names = ["dynamics"] * evolves + list(analyses) if options.csv else []
         self.csv = {
             n: _beside(options.csv, f".{n}") if i else options.csv for i, n in enumerate(names)
         }
         self.exports = [path for path in (*self.csv.values(), self.plot) if path]
-        self._check(options.input, options.overwrite, options.resume and evolves)
+        if world.is_root:
+            self._check(options.input, options.overwrite, options.resume)
 
     def _check(self, source: str, overwrite: bool, resume: bool) -> None:
         saved = [path for path in (self.result, self.checkpoint) if path]
@@ -53,18 +69,23 @@ class Outputs:
         with results.reading(self.result) as file:
             return list(read_tree(file["command/exports"])) if "command" in file else []
 
-    def write(self, result: Result, tables: dict[str, list[Table]], extra: dict[str, Tree]) -> None:
+    def write(
+        self, result: Result, tables: dict[str, list[Table]], command: dict[str, Tree]
+    ) -> None:
         """Write all that can be written, even if some of it cannot."""
-        extra["command"]["exports"] = np.array([path.name for path in self.exports], dtype=str)
+        exports = np.array([path.name for path in self.exports], dtype=str)
+        extra = self.extra | {"command": command | {"exports": exports}}
         writers: dict[Path, Callable[[], None]] = {}
         if self.result:
-            writers[self.result] = partial(results.write, result, self.result, extra)
+            writers[self.result] = partial(results.write, result, self.result, world.ranks, extra)
         for name, path in self.csv.items():
             if name in tables:
-                writers[path] = partial(write_csv, path, tables[name])
+                writers[path] = partial(_on_root, write_csv, path, tables[name])
         if self.plot:
             panels = [table for group in tables.values() for table in group]
-            writers[self.plot] = partial(write_plot, self.plot, panels)
+            writers[self.plot] = partial(_on_root, write_plot, self.plot, panels)
+        if not writers:
+            say("To keep the results, add -o OUT.h5, --csv FILE or --plot FILE.")
         faults = []
         for path, writer in writers.items():
             try:
@@ -74,8 +95,17 @@ class Outputs:
                 faults.append(str(error))
         if faults:
             raise Failure("; ".join(faults))
+        self.remove_checkpoint()
+
+    def remove_checkpoint(self) -> None:
         if self.checkpoint:
-            self.checkpoint.unlink(missing_ok=True)
+            _on_root(partial(self.checkpoint.unlink, missing_ok=True))
+
+
+def _on_root(action: Callable[..., None], *arguments: object) -> None:
+    with together(world.ranks):
+        if world.is_root:
+            action(*arguments)
 
 
 def _beside(path: Path, infix: str) -> Path:

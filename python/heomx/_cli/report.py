@@ -34,8 +34,15 @@ def runs(items: Sequence[object]) -> Iterator[tuple[int, str]]:
         yield first, f"Baths {first + 1}-{rest[-1] + 1}" if rest else f"Bath {first + 1}"
 
 
-def describe_job(source: Input, job: Job) -> None:
-    model, units = job.model, job.model.units
+def describe_settings(settings: dict[str, object]) -> None:
+    for name, setting in settings.items():
+        if isinstance(setting, list):
+            setting = "; ".join(f"{baths.lower()}: {setting[i]}" for i, baths in runs(setting))
+        line(name.capitalize(), str(setting))
+
+
+def describe_job(source: Input, job: Job | None) -> None:
+    model, units = source.model, source.model.units
     terms = {"state": model.labels, "bath": model.baths, "jump": model.jumps, "drive": model.drives}
     counts = [f"{len(x)} {name}{'s' * (len(x) > 1)}" for name, x in terms.items() if x]
     scale = "ħ = k_B = 1" if units is None else f"energies in {units.energy}"
@@ -49,11 +56,11 @@ def describe_job(source: Input, job: Job) -> None:
     ]
     for first, name in runs(baths):
         line(name, baths[first])
-    for name, setting in job.settings.items() if baths else ():
-        if isinstance(setting, list):
-            setting = "; ".join(f"{n.lower()}: {setting[i]}" for i, n in runs(setting))
-        line(name.capitalize(), str(setting))
-    line("Hierarchy", f"{job.format_size()}, from {job.layout.modes} exponents")
+    if job is None:
+        line("Method", f"chosen during the run, for an error below {source.settings['tol']:g}")
+    else:
+        describe_settings(job.settings if baths else {})
+        line("Hierarchy", f"{job.format_size()}, from {job.layout.modes} exponents")
     if (times := source.times) is not None:
         line("Times", f"{len(times):,}, from {times[0]:g} to {model._format_time(times[-1])}")
 

@@ -2,7 +2,6 @@
 
 import argparse
 import contextlib
-import signal
 import time
 import warnings
 from collections.abc import Iterator
@@ -10,19 +9,15 @@ from pathlib import Path
 
 import numpy as np
 
-from heomx._cli import analyses, report
+from heomx._cli import analyses, dynamics, report
 from heomx._cli.job import add_job_arguments, positive, prepare
 from heomx._cli.outputs import Outputs
-from heomx._cli.status import Exit, Failure, Stopped, remark, say
+from heomx._cli.status import Exit, Stopped, remark, say
+from heomx._cli.world import world
 from heomx._errors import InstabilityError
-from heomx._files.checkpoint import Checkpoints
 from heomx._files.inputs import Input
-from heomx._files.tree import Tree
-from heomx._result import Result
-from heomx._run import Run
-from heomx._solver import HEOM
-
-CHECKPOINT_EVERY = 600.0
+from heomx._files.signals import HeldSignals
+from heomx._mpi import together
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -35,7 +30,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--checkpoint-every",
         metavar="SECONDS",
         type=positive(float),
-        help=f"wall time between checkpoints (default: {CHECKPOINT_EVERY:g})",
+        help=f"wall time between checkpoints (default: {dynamics.CHECKPOINT_EVERY:g})",
     )
     add("--resume", action="store_true", help="go on from the checkpoint or result, if any")
     add("--overwrite", action="store_true", help="replace files that exist")
@@ -43,16 +38,23 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(options: argparse.Namespace) -> Exit:
-    if options.output is None and (options.resume or options.checkpoint_every):
-        raise ValueError("--resume and --checkpoint-every need -o OUT.h5, to name the checkpoint")
-    try:
-        with _kept_warnings() as doubts:
-            return _execute(options, doubts)
-    except Stopped as stop:
-        if options.output is None:
+    world.join()
+    with _kept_warnings() as doubts:
+        with together(world.ranks):
+            source, job = prepare(options)
+            outputs = Outputs(options, source, analyses.plan(source))
+        if world.ranks is not None and source._converges:
+            cause = "tol runs on one process; under MPI, give a decomposition and a truncation"
+            raise source._document.error(["method", "tol"], cause)
+        report.describe_job(source, job)
+        if world.ranks is not None:
+            source.settings["comm"] = world.comm
+            report.line("MPI ranks", str(world.ranks.size))
+        try:
+            return _solve(source, options, outputs, doubts)
+        except Stopped as stop:
+            stop.resumable = outputs.checkpoint is not None
             raise
-        remark(f"stopped by {signal.Signals(stop.signal).name}; add --resume to go on")
-        return Exit.RESUMABLE
 
 
 @contextlib.contextmanager
@@ -70,96 +72,43 @@ def _kept_warnings() -> Iterator[list[str]]:
         yield kept
 
 
-def _execute(options: argparse.Namespace, doubts: list[str]) -> Exit:
-    source, job = prepare(options)
-    planned = analyses.plan(source)
-    outputs = Outputs(options, source.times is not None, planned)
-    report.describe_job(source, job)
-    begun = time.monotonic()
-    solver = HEOM(source.model, **source.settings)
+def _solve(source: Input, options: argparse.Namespace, outputs: Outputs, doubts: list[str]) -> Exit:
+    """What has been computed is printed and saved, even if a later part fails."""
+    begun, status = time.monotonic(), Exit.SUCCESS
+    solved, planned = analyses.Solved(source), analyses.plan(source)
 
-    extra: dict[str, Tree] = {}
-    result, status = None, Exit.SUCCESS
-    try:
-        if source.times is not None:
-            result = _evolve(solver, source, options, outputs, extra)
-    except InstabilityError as error:
-        result, status, planned = error.result, Exit.UNSTABLE, {}
-        doubts.append(str(error))
-        remark(f"error: {error}")
-    tables = {} if result is None else {"dynamics": analyses.dynamics(result)}
-    for table in tables.get("dynamics", []):
-        report.show(table)
-
-    solved = analyses.Solved(source, solver, result)
-    try:
-        for name, analysis in planned.items():
-            report.show(table := analysis(solved))
-            tables[name], extra[name] = [table], table.tree()
-        result = result or solved.steady_result()
-    except (ValueError, RuntimeError, MemoryError) as error:
-        remark(f"error: {name}: {error}")
-        if outputs.checkpoint and outputs.checkpoint.exists():
-            remark(f"{outputs.checkpoint} holds the dynamics; mend the input and add --resume")
+    def failed(message: str, error: Exception) -> Exit:
+        doubts.append(message)
+        remark(f"error: {message}")
         if isinstance(error, InstabilityError):
             return Exit.UNSTABLE
         return Exit.FAILURE if isinstance(error, RuntimeError) else Exit.BAD_INPUT
 
-    say(f"\nTook {report.duration(time.monotonic() - begun)}.")
-    extra["command"] = {"input": source._document.text, "warnings": np.array(doubts, dtype=str)}
-    outputs.write(result, tables, extra)
-    if not (outputs.result or outputs.exports):
-        say("To keep the results, add -o OUT.h5, --csv FILE or --plot FILE.")
-    return status
-
-
-def _evolve(
-    solver: HEOM,
-    source: Input,
-    options: argparse.Namespace,
-    outputs: Outputs,
-    extra: dict[str, Tree],
-) -> Result:
-    arguments = source.initial_state, source.times, source.observables
-    run = Run(solver, *arguments, **source.options, progress=options.progress or None)
-    with contextlib.closing(run.progress):
-        if outputs.checkpoint is None:
-            run.advance()
-        else:
-            checkpoints = Checkpoints(run, outputs.checkpoint)
-            extra["start"] = checkpoints.start
-            if options.resume:
-                _resume(checkpoints, outputs, options.overwrite)
-            else:  # it is of the run that --overwrite replaces
-                outputs.checkpoint.unlink(missing_ok=True)
-            _advance(checkpoints, options.checkpoint_every or CHECKPOINT_EVERY)
-    run.warn_of_doubts()
-    return run.result()
-
-
-def _resume(checkpoints: Checkpoints, outputs: Outputs, overwrite: bool) -> None:
-    found = [path for path in (outputs.checkpoint, outputs.result) if path and path.exists()]
-    if not found:
-        report.line("Resuming", "there is no checkpoint yet, so the run starts at the beginning")
-        return
-    if len(found) == 2 and not overwrite:
-        checkpoints.check(found[1])  # it will be replaced, so it must be of this run too
-    checkpoints.restore(found[0])
-    run = checkpoints.run
-    report.line("Resuming", f"at t = {run.solver.model._format_time(run.time)}, from {found[0]}")
-
-
-def _advance(checkpoints: Checkpoints, every: float) -> None:
-    run = checkpoints.run
-    first, begun = run.time, time.monotonic()
-
-    def written() -> None:
-        if first < run.time < run.times[-1]:
-            left = (time.monotonic() - begun) * (run.times[-1] - run.time) / (run.time - first)
-            now = run.solver.model._format_time(run.time)
-            remark(f"checkpoint at t = {now}; about {report.duration(left)} left")
-
     try:
-        checkpoints.advance(every, written)
-    except OSError as error:
-        raise Failure(f"{error}; the run is stopped, and any earlier checkpoint stands") from None
+        if source._converges:
+            solved.result = dynamics.converge(source, options)
+            status = Exit.SUCCESS if solved.result.converged else Exit.UNCONVERGED
+        elif source.times is not None:
+            solved.result = dynamics.evolve(solved.solver, source, options, outputs)
+    except InstabilityError as error:
+        solved.result, planned, status = error.result, {}, failed(str(error), error)
+    tables = {} if solved.result is None else {"dynamics": analyses.dynamics(solved.result)}
+    for table in tables.get("dynamics", []):
+        report.show(table)
+
+    for name, analysis in planned.items():
+        try:
+            table = analysis(solved)
+        except (ValueError, RuntimeError, MemoryError) as error:
+            status = failed(f"{name}: {error}", error)
+            break
+        tables[name], outputs.extra[name] = [table], table.tree()
+        report.show(table)
+
+    if tables:
+        say(f"\nTook {report.duration(time.monotonic() - begun)}.")
+        command = {"input": source._document.text, "warnings": np.array(doubts, dtype=str)}
+        with HeldSignals(world.ranks) as signals:
+            outputs.write(solved.result or solved.timeless_result(), tables, command)
+            signals.caught.clear()  # the run has ended anyway
+    return status

@@ -6,6 +6,8 @@ import os
 import sys
 from typing import TextIO
 
+from heomx._cli.world import world
+
 
 class Exit(enum.IntEnum):
     SUCCESS = 0
@@ -13,10 +15,13 @@ class Exit(enum.IntEnum):
     BAD_INPUT = 2  # as for argparse
     UNSTABLE = 3
     RESUMABLE = 4
+    UNCONVERGED = 5
 
 
 class Stopped(BaseException):
     """The process was asked to end."""
+
+    resumable = False
 
     def __init__(self, signal: int) -> None:
         super().__init__(signal)
@@ -37,9 +42,11 @@ def _write(text: str, stream: TextIO) -> None:
 
 def say(text: str = "") -> None:
     """Print to standard output. All that the command prints goes through here or `remark`."""
-    _write(text, sys.stdout)
+    if world.is_root:
+        _write(text, sys.stdout)
 
 
-def remark(text: str) -> None:
+def remark(text: str, any_rank: bool = False) -> None:
     """Print to standard error, over the progress bar if there is one."""
-    _write(("\r\x1b[K" if sys.stderr.isatty() else "") + f"heomx: {text}", sys.stderr)
+    if any_rank or world.is_root:
+        _write(("\r\x1b[K" if sys.stderr.isatty() else "") + f"heomx: {text}", sys.stderr)

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from heomx._checks import ComplexArray, RealArray, is_hermitian
 from heomx._files.grid import Grid, Row, read_grid
-from heomx._files.labels import data_rows, layout_of, matrix_rows, table_rows
+from heomx._files.labels import check_order, data_rows, layout_of, matrix_rows, table_rows
 from heomx._files.numbers import parse_number
 from heomx._files.text import MAX_DIMENSION, MAX_TIMES, FileError, PathLike, decode, read_bytes
 
@@ -191,6 +191,7 @@ def read_matrix(
             check_size(max(len(row.cells) for row in source.rows) // 4)  # before any real work
             rows = matrix_rows(source)
             check_size(len(rows))
+            check_order(source)
             values = _numbers(rows, source.separator, decimal, path)
             if not layout_of([len(row) for row in values]):
                 _check_rectangle(rows, path)

@@ -11,6 +11,7 @@ from typing import Any
 
 import h5py
 
+from heomx._files.signals import HeldSignals
 from heomx._files.text import PathLike
 
 
@@ -99,7 +100,8 @@ class _DeferredErrors(io.FileIO):
 @contextlib.contextmanager
 def new_hdf5(path: Path) -> Iterator[h5py.File]:
     """Create an HDF5 file. The 1.10 format is the first with checksums on all its indices."""
-    with _DeferredErrors(path, "x+") as raw:
+    # An exception from a signal handler would make a write fail too.
+    with HeldSignals(None), _DeferredErrors(path, "x+") as raw:
         try:
             with h5py.File(raw, "w", libver=("v110", "v110"), track_order=True) as file:
                 yield file

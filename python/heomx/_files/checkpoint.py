@@ -15,6 +15,7 @@ from heomx._files.atomic import check_writable
 from heomx._files.signals import HeldSignals
 from heomx._files.text import FileError, PathLike
 from heomx._files.tree import Tree, differences, from_tree, read_tree, to_tree
+from heomx._mpi import from_all, from_root, is_root, together
 from heomx._run import Action, Run
 
 _ACCUMULATED = ("propagator", "error", "steps", "applications", "seconds")
@@ -24,23 +25,27 @@ _MOST_DIFFERENCES = 6
 def drive(run: Run, path: PathLike, every: float, resume: bool) -> None:
     """Take `run` to its end, as `HEOM.evolve` does when it is given a checkpoint."""
     every = as_positive(every, "checkpoint_every")
-    check_writable(path, resume, "pass resume=True to go on from it")
     checkpoints = Checkpoints(run, path)
-    if resume and os.path.exists(path):
+    with together(ranks := checkpoints.ranks):
+        if is_root(ranks):
+            check_writable(path, resume, "pass resume=True to go on from it")
+    if resume and from_root(ranks, os.path.exists(path)):
         checkpoints.restore(path)
     checkpoints.advance(every)
 
 
 class Checkpoints:
-    """The checkpoints of a run that has not yet begun."""
+    """The checkpoints of a run that has not yet begun. Under MPI, every method is collective."""
 
     def __init__(self, run: Run, path: PathLike) -> None:
         self.run, self.path = run, path
+        self.ranks = run.solver._job.layout.communicator
+        norms = from_all(self.ranks, np.linalg.norm(run.packed))
         # What a result does not tell of how its run began.
         self.start: dict[str, Tree] = {
             "time": run.time,
             "rho": run.initial,
-            "norm_of_ados": float(np.linalg.norm(run.packed)),
+            "norm_of_ados": float(np.linalg.norm(norms)),
             "planned_stop": float(run.times[-1]),
             "drives": self._sample_drives(run.time, run.times[-1]),
         }
@@ -55,14 +60,16 @@ class Checkpoints:
         def poll() -> Action:
             return "stop" if signals.caught else "pause" if time.monotonic() > due else "proceed"
 
-        with HeldSignals() as signals:
+        with HeldSignals(self.ranks) as signals:
             while run.done < len(run.times):
                 due = time.monotonic() + every
                 run.advance(poll)
                 try:
-                    results.write(run.result(), self.path, {"start": self.start}, run.time)
+                    results.write(
+                        run.result(), self.path, self.ranks, {"start": self.start}, run.time
+                    )
                 except OSError as error:
-                    if signals.caught:
+                    if signals.any_caught():
                         raise
                     if not failing:
                         warn(f"{error}. The run goes on, but what it does now is not saved.")
@@ -70,11 +77,11 @@ class Checkpoints:
                 else:
                     failing = False
                     written()
-                signals.release()
+                    signals.release()
 
     def check(self, path: PathLike) -> None:
         """Refuse a file that is not of this run."""
-        with results.reading(path) as file:
+        with together(self.ranks), results.reading(path) as file:
             if file["stats"].attrs.get("status") == "diverged":
                 raise FileError(path, "its run diverged, so it cannot go on; change the settings")
             if "start" not in file:
@@ -89,16 +96,18 @@ class Checkpoints:
         """Put the run where the one in the file stood."""
         self.check(path)
         run = self.run
-        with results.reading(path) as file:
+        with together(self.ranks), results.reading(path) as file:
             final = file["final"]
             reached = float(final.attrs["time"])
             rows = self._rows(file["times"][()], reached, path)
             run.out[: len(rows)] = file["states"][()][rows]
             packed.read_range(final["packed"], run.packed, run.solver._core.hierarchy.first)
-            packed.verify(final["packed"], packed.checksum(run.packed))
             stats = read_tree(file["stats"])
             run.stats.update({name: stats[name] for name in _ACCUMULATED})
             run.time, run.done = reached, len(rows)
+        checksum = packed.checksum(run.packed, self.ranks)
+        with together(self.ranks), results.reading(path) as file:
+            packed.verify(file["final/packed"], checksum)
 
     def _sample_drives(self, start: float, stop: float) -> dict[str, RealArray]:
         """Values of the amplitudes that are functions, by which to know them again."""

@@ -44,7 +44,7 @@ class Document:
         self._lines = "".join(pieces).split("\n")
         self.data = self._parse()
         for piece in pieces[1::2] if guessed else ():
-            if not piece.isascii() and not piece.startswith("#"):
+            if not piece.isascii() and not piece.startswith("#") and piece in guessed:
                 advice = "save the file as UTF-8 if that is wrong"
                 warnings.warn(f"{path}: read {piece} as Windows-1252; {advice}", stacklevel=2)
 

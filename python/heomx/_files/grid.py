@@ -10,7 +10,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from heomx._files.numbers import TYPOGRAPHY, parse_number, tighten
-from heomx._files.text import FileError, PathLike
+from heomx._files.text import MAX_LINE, FileError, PathLike
 
 # A spreadsheet's #N/A or #DIV/0! is a faulty cell, and 1.#INF a faulty number, not a comment.
 _COMMENT = re.compile(r'(?:^"|^|(?<=[\s,;]))(?:#(?!N/A|[A-Z/0]+[!?])|[%!]|//|```).*|(?<=\d)#.*')
@@ -49,8 +49,10 @@ def after_words(cells: list[str]) -> list[str]:
     return cells[max((i + 1 for i in range(start) if cells[i]), default=0) :]
 
 
-def _lines(text: str) -> Iterator[tuple[int, str]]:
+def _lines(text: str, path: PathLike) -> Iterator[tuple[int, str]]:
     for number, line in enumerate(text.translate(TYPOGRAPHY).split("\n"), 1):
+        if len(line) > MAX_LINE:
+            raise FileError(path, f"it is longer than the limit of {MAX_LINE:,} characters", number)
         if any(mark in line for mark in "#%!/`"):
             line = _COMMENT.sub("", line)
         line = line.translate(_BRACKETS).rstrip(" \t\f;,")
@@ -91,7 +93,7 @@ def _separator(lines: list[str], decimal: str | None) -> str:
 def _split(line: str, separator: str) -> list[str]:
     if separator == " ":
         line = " ".join(line.split())
-    if '"' in line and len(line) < csv.field_size_limit():
+    if '"' in line:
         cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
     else:
         cells = line.split(separator)
@@ -116,7 +118,7 @@ def _is_data(cells: list[str], width: int) -> bool:
 def read_grid(text: str, path: PathLike, decimal: str | None, max_rows: int) -> Grid:
     """The block of data in `text`, without comments, titles and notes below it."""
     lines = []
-    for line in _lines(text):
+    for line in _lines(text, path):
         lines.append(line)
         if len(lines) > max_rows + 1000:  # room for a long preamble
             raise FileError(path, f"the file has more rows than the limit of {max_rows:,}")

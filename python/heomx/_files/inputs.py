@@ -1,5 +1,6 @@
 """An input file as the objects of the Python interface."""
 
+import math
 import os
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -22,7 +23,8 @@ from heomx._model import Model
 class Input:
     """What an input file asks for. Without a [time] table, `times` is None.
 
-    settings: the arguments of HEOM. options: the further arguments of HEOM.evolve.
+    settings: the arguments of HEOM, or those of converge if the file's [method] gives `tol`.
+    options: the further arguments of HEOM.evolve.
     """
 
     model: Model
@@ -33,6 +35,10 @@ class Input:
     options: dict[str, Any]
     _file: schema.File = field(repr=False)
     _document: Document = field(repr=False)
+
+    @property
+    def _converges(self) -> bool:
+        return "tol" in self.settings
 
 
 def _locate(source: PathLike) -> Path:
@@ -67,6 +73,23 @@ def _build_all(file: schema.File, name: str) -> list[list[Any]]:
     return built
 
 
+def _settings(file: schema.File) -> dict[str, Any]:
+    method = file.method
+    settings = {name: getattr(method, name) for name in ("decomposition", "truncation", "closure")}
+    if any(section.decomposition for section in file.baths):
+        settings["decomposition"] = [
+            section.decomposition or method.decomposition
+            for section in file.baths
+            for _ in section.coupling
+        ]
+    if method.tol is not None:
+        settings = {}
+    for name in ("tol", "time_limit", "threads", "memory_limit"):
+        if (value := getattr(method, name)) is not None:
+            settings[name] = None if value == math.inf else value
+    return settings
+
+
 def _build(file: schema.File, document: Document, labels: tuple[str, ...]) -> Input:
     baths, jumps, drives = (_build_all(file, name) for name in ("baths", "jumps", "drives"))
     model = Model(
@@ -77,27 +100,19 @@ def _build(file: schema.File, document: Document, labels: tuple[str, ...]) -> In
         [jump for [jump] in jumps],
         [drive for [drive] in drives],
     )
-    settings = {name: getattr(file.method, name) for name in ("decomposition", "truncation")}
-    if any(section.decomposition for section in file.baths):
-        settings["decomposition"] = [
-            section.decomposition or file.method.decomposition
-            for section in file.baths
-            for _ in section.coupling
-        ]
-    settings["closure"] = file.method.closure
-    for name in ("threads", "memory_limit"):
-        if (value := getattr(file.method, name)) is not None:
-            settings[name] = value
     times, options = None, {}
     if file.time is not None:
         with blaming("time"):
             times = file.time.build()
-        options = {"tol": file.time.tol, "propagator": file.time.propagator}
+        if file.method.tol is None:
+            options = {"tol": file.time.tol, "propagator": file.time.propagator}
     rho = file.system.initial_state
     if rho is not None and (trace := rho.trace()) and abs(trace - 1) > 1e-3:
         cause = f"its trace is {trace if trace.imag else trace.real:.4g}, and is left so"
         warn(str(document.error(["system", "initial_state"], cause)), UserWarning)
-    return Input(model, settings, rho, times, dict(file.observables), options, file, document)
+    return Input(
+        model, _settings(file), rho, times, dict(file.observables), options, file, document
+    )
 
 
 def read_input(source: PathLike) -> Input:

@@ -87,6 +87,15 @@ def _unindent(rows: list[Row]) -> list[Row]:
     return rows
 
 
+def check_order(grid: Grid) -> None:
+    """Refuse a matrix whose columns bear the labels of its rows in another order."""
+    for end in (0, -1):
+        rows = [row.cells[end] for row in grid.rows]
+        columns = [cell for cell in grid.header if cell in rows]
+        if rows != columns and sorted(rows) == sorted(columns):
+            raise ValueError(f"the columns, {columns}, are not in the order of the rows, {rows}")
+
+
 def matrix_rows(grid: Grid) -> list[Row]:
     """The cells of the matrix alone. A number is taken for a label only if a square is left."""
     rows = data_rows(grid)

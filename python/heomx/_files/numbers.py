@@ -30,7 +30,7 @@ def tighten(line: str) -> str:
     if "(" in line:
         line = _LOOSE_PAIR.sub(lambda m: f"({m[1] or m[3]}|{m[2] or m[4]})", line)
         line = _LOOSE_SUM.sub(r"\1\2", line)
-    return _LOOSE_SIGN.sub(r"\1", line)
+    return _LOOSE_SIGN.sub(r"\1", line) if " + " in line or " - " in line else line
 
 
 def _real(text: str) -> float:
@@ -43,6 +43,8 @@ def _real(text: str) -> float:
 
 def parse_number(cell: str) -> complex | None:
     """The value of a tightened cell, if it has one. A comma is a decimal mark."""
+    if len(cell) > 200:  # no program writes one, and the patterns would be slow to say so
+        return None
     if _REAL.fullmatch(cell):
         return _real(cell)
     if match := _PAIR.fullmatch(cell):

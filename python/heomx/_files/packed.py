@@ -4,17 +4,20 @@ HDF5 only reserves the space. The numbers go between it and the live array direc
 ADOs at a time, so there is no second copy and a process needs no ADOs but its own.
 """
 
+import os
 from pathlib import Path
 
 import h5py
 import numpy as np
 
 from heomx._checks import RealArray
+from heomx._mpi import Ranks, from_all
 
 
-def checksum(packed: RealArray) -> int:
-    """The sum of the 64-bit words, modulo 2⁶⁴. That of a state is the sum of its ranges'."""
-    return int(packed.view(np.uint64).sum(dtype=np.uint64))
+def checksum(packed: RealArray, ranks: Ranks | None) -> int:
+    """The sum of the 64-bit words modulo 2⁶⁴, which is the same however they are shared out."""
+    own = int(packed.view(np.uint64).sum(dtype=np.uint64))
+    return int(sum(from_all(ranks, own))) % 2**64
 
 
 def reserve(group: h5py.Group, shape: tuple[int, ...], total: int) -> int:
@@ -34,7 +37,9 @@ def write_range(path: Path, offset: int, packed: RealArray, first: int, n_ados: 
     with path.open("r+b") as file:
         for index, part in enumerate(packed):
             file.seek(offset + (index * n_ados + first) * ado_bytes)
-            file.write(np.ascontiguousarray(part, "<f8").data)
+            file.write(np.ascontiguousarray(part, "<f8").reshape(-1).data)
+        file.flush()
+        os.fsync(file.fileno())  # a sync on another node would not reach these pages
 
 
 def read_range(dataset: h5py.Dataset, packed: RealArray, first: int) -> None:
@@ -44,5 +49,5 @@ def read_range(dataset: h5py.Dataset, packed: RealArray, first: int) -> None:
 
 
 def verify(dataset: h5py.Dataset, total: int) -> None:
-    if total % 2**64 != int(dataset.attrs["checksum"]):
+    if total != int(dataset.attrs["checksum"]):
         raise ValueError("the stored hierarchy does not match its checksum")

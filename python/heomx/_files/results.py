@@ -24,6 +24,7 @@ from heomx._files.tree import (
 )
 from heomx._layout import BathTerms, Layout, Rule
 from heomx._model import Model
+from heomx._mpi import Ranks, from_root, is_root, together
 from heomx._result import Result
 from heomx._state import State, read_rho
 
@@ -53,6 +54,7 @@ def _tree(result: Result, time: float | None) -> dict[str, Tree]:
         **dict(zip(("energy_unit", "time_unit"), unit_names(model), strict=True)),
         "error_estimate": result.error_estimate,
         "converged": result.converged,
+        "history": result.history,
         "labels": np.array(model.labels),
         "times": result.times,
         "states": result.states,
@@ -77,27 +79,56 @@ def _tree(result: Result, time: float | None) -> dict[str, Tree]:
     return tree
 
 
-def write(
-    result: Result, path: PathLike, extra: dict[str, Tree] | None = None, time: float | None = None
-) -> None:
-    """Replace `path` atomically. `time` is that of `result.final`, if not the last output's."""
-    final = result.final
-    with replacing(path) as scratch:
-        with new_hdf5(scratch) as file:
-            write_tree(file, _tree(result, time) | (extra or {}))
-            if final is not None:
-                state = final._packed
-                shape = (len(state), final.n_ados, *state.shape[2:])
-                offset = packed.reserve(file["final"], shape, packed.checksum(state))
-            for name in (name for name in _DESCRIPTIONS if name in file):
-                file[name].attrs["description"] = _DESCRIPTIONS[name]
+def _write_outline(
+    path: Path, tree: dict[str, Tree], final: State | None, checksum: int
+) -> tuple[Path, int]:
+    """Write all but the packed state, and return the file and the offset at which that belongs."""
+    offset = 0
+    with new_hdf5(path) as file:
+        write_tree(file, tree)
         if final is not None:
-            packed.write_range(scratch, offset, state, 0, final.n_ados)
+            shape = (len(final._packed), final.n_ados, *final.rho.shape)
+            offset = packed.reserve(file["final"], shape, checksum)
+        for name in (name for name in _DESCRIPTIONS if name in file):
+            file[name].attrs["description"] = _DESCRIPTIONS[name]
+    return path, offset
+
+
+def write(
+    result: Result,
+    path: PathLike,
+    ranks: Ranks | None,
+    extra: dict[str, Tree] | None = None,
+    time: float | None = None,
+) -> None:
+    """Replace `path` atomically. `time` is that of `result.final`, if not the last output's.
+
+    Collective: rank 0 writes the file, and then every rank its own ADOs into it.
+    """
+    final, place = result.final, None
+    checksum = 0 if final is None else packed.checksum(final._packed, ranks)
+    with contextlib.ExitStack() as replacement:
+        with together(ranks):
+            if is_root(ranks):
+                scratch = replacement.enter_context(replacing(path))
+                place = _write_outline(
+                    scratch, _tree(result, time) | (extra or {}), final, checksum
+                )
+        scratch, offset = from_root(ranks, place)
+        with together(ranks):
+            if final is not None:
+                first = final._layout.hierarchy.first if ranks else 0
+                packed.write_range(scratch, offset, final._packed, first, final.n_ados)
+        with together(ranks):
+            replacement.close()
 
 
 def save(result: Result, path: PathLike, overwrite: bool = False) -> None:
-    check_writable(path, overwrite)
-    write(result, path)
+    ranks = None if result.final is None else result.final._layout.communicator
+    with together(ranks):
+        if is_root(ranks):
+            check_writable(path, overwrite)
+    write(result, path, ranks)
 
 
 @contextlib.contextmanager
@@ -145,7 +176,7 @@ def read_layout(final: h5py.Group, model: Model) -> Layout:
 def _read_state(final: h5py.Group, model: Model) -> State:
     state, layout = np.empty(final["packed"].shape), read_layout(final, model)
     packed.read_range(final["packed"], state, 0)
-    packed.verify(final["packed"], packed.checksum(state))
+    packed.verify(final["packed"], packed.checksum(state, None))
     scale, physical, residual = map(read_attributes(final).get, ("scale", "physical", "residual"))
     return State(
         state, layout, read_rho(state, layout), float(scale or 0), bool(physical), residual
@@ -170,6 +201,7 @@ def load(path: PathLike, final: bool) -> Result:
             from_tree(read_tree(file["settings"])),
             header["error_estimate"],
             header["converged"],
+            header["history"],
         )
     if result.stats.get("status") == "diverged":
         warn(f"{path} is the output of a run that diverged; do not trust it", UnphysicalWarning)

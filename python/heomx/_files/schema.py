@@ -53,7 +53,11 @@ CLOSURES: Kinds = {
     "none": lambda: None,
 }
 # { name = value } takes the one argument of the class.
-TRUNCATIONS: Kinds = {"depth": hx.Depth, "frequency": hx.FrequencyCutoff}
+TRUNCATIONS: Kinds = {
+    "depth": hx.Depth,
+    "frequency": hx.FrequencyCutoff,
+    "importance": hx.Importance,
+}
 
 
 def _of_kind(kinds: Kinds) -> PlainValidator:
@@ -223,11 +227,13 @@ class Drive(Section):
 
 
 class Method(Section):
-    """The arguments of HEOM."""
+    """The arguments of HEOM or, with `tol`, of converge."""
 
     decomposition: Decomposition = None
     truncation: Annotated[Any, PlainValidator(_truncation)] = None
     closure: Annotated[Any, _of_kind(CLOSURES)] = hx.NZ2()
+    tol: Tolerance | None = None
+    time_limit: Annotated[float, Field(gt=0, allow_inf_nan=True)] | None = None
     threads: Annotated[int, Field(ge=1)] | None = None
     memory_limit: Annotated[Any, PlainValidator(_bytes)] = None
 
@@ -300,6 +306,19 @@ class HeatCurrents(Section):
     state: Literal["steady", "final"] = "steady"
 
 
+class Spectra(Section):
+    """The arguments of HEOM.absorption and HEOM.emission."""
+
+    dipoles: Annotated[Any, PlainValidator(values.dipoles)]
+    frequencies: Points
+    emission: bool = True
+    state: Literal["steady", "final"] = "steady"
+    lorentzian: Annotated[float, Field(ge=0)] = 0.0
+    gaussian: Annotated[float, Field(ge=0)] = 0.0
+    tol: Tolerance = 1e-6
+    max_time: Annotated[float, Field(gt=0)] | None = None
+
+
 class File(Section):
     units: Annotated[Any, PlainValidator(lambda table: construct(hx.Units, table))] = None
     system: System
@@ -312,11 +331,31 @@ class File(Section):
     steady_state: SteadyState | None = None
     correlations: Annotated[list[Correlation], Listed] = Field(default_factory=list)
     heat_currents: HeatCurrents | None = None
+    spectra: Spectra | None = None
 
     @model_validator(mode="after")
     def _check_whole(self) -> Self:
         if self.time is not None and self.system.initial_state is None:
             raise KeyFault("initial_state must be given, as there is a [time] table", "system")
-        if self.baths and self.method.truncation is None:
-            raise KeyFault("truncation must be given, such as { depth = 3 }", "method")
+        if self.method.tol is not None:
+            self._check_nothing_is_fixed()
+        elif self.method.time_limit is not None:
+            raise KeyFault("this is for a method that is given by tol", "method", "time_limit")
+        elif self.baths and self.method.truncation is None:
+            raise KeyFault("tol or truncation must be given, such as tol = 1e-3", "method")
         return self
+
+    def _check_nothing_is_fixed(self) -> None:
+        if self.time is None:
+            raise KeyFault("tol bounds the error of the dynamics, so it needs [time]", "method")
+        chosen: list[tuple[Section, tuple[str | int, ...], set[str]]] = [
+            (self.method, ("method",), {"decomposition", "truncation", "closure"}),
+            (self.time, ("time",), {"tol", "propagator"}),
+            *((bath, ("baths", i), {"decomposition"}) for i, bath in enumerate(self.baths)),
+        ]
+        for section, keys, names in chosen:
+            if given := sorted(section.model_fields_set & names):
+                cause = "tol in [method] has heomx choose this; leave out one of the two"
+                if section is self.method:
+                    cause += " (the propagator's own tol goes in [time])"
+                raise KeyFault(cause, *keys, given[0])

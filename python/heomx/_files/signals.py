@@ -5,6 +5,8 @@ import threading
 from types import FrameType
 from typing import Any, Self
 
+from heomx._mpi import Ranks, from_all
+
 STOP_SIGNALS = tuple(
     getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGUSR1") if hasattr(signal, name)
 )
@@ -13,7 +15,8 @@ STOP_SIGNALS = tuple(
 class HeldSignals:
     """Notes the stop signals in `caught`. Only the main thread can; others see none."""
 
-    def __init__(self) -> None:
+    def __init__(self, ranks: Ranks | None) -> None:
+        self._ranks = ranks
         self.caught: list[int] = []
         self._handlers: dict[int, Any] = {}
 
@@ -33,11 +36,18 @@ class HeldSignals:
     def _note(self, number: int, _: FrameType | None) -> None:
         self.caught.append(number)
 
+    def any_caught(self) -> bool:
+        """Whether any rank has a signal. Collective."""
+        return any(from_all(self._ranks, bool(self.caught)))
+
     def release(self) -> None:
-        """Let the signals take their course: the program's own handler, or else SystemExit."""
-        while self.caught:
-            handler = self._handlers[number := self.caught.pop(0)]
-            if callable(handler):
+        """Let the signals take their course: the program's own handler, or else SystemExit.
+
+        Collective: a signal to one rank acts on all.
+        """
+        mine, self.caught = self.caught, []
+        for number in sorted({n for caught in from_all(self._ranks, mine) for n in caught}):
+            if callable(handler := self._handlers.get(number, signal.SIG_DFL)):
                 handler(number, None)
             elif handler == signal.SIG_DFL:
                 raise SystemExit(128 + number)

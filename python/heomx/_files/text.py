@@ -9,6 +9,7 @@ from typing import NamedTuple, TypeAlias
 PathLike: TypeAlias = str | os.PathLike[str]
 
 MAX_FILE_BYTES = 64 * 2**20
+MAX_LINE = 2**17  # characters; it is also the most that the csv module takes for a cell
 MAX_DIMENSION = 1000
 MAX_TIMES = 10**7
 MAX_COUPLING_ELEMENTS = 400**3  # a bath on each of 400 sites; the matrices then take 1 GB
@@ -42,7 +43,7 @@ class FileError(ValueError):
 
 class Text(NamedTuple):
     content: str  # with \n for every line ending
-    guessed: bool  # whether it was not Unicode, so that letters beyond ASCII may be wrong
+    guessed: str  # the lines that were not Unicode, whose letters beyond ASCII may be wrong
 
 
 def require_file(path: Path) -> None:
@@ -77,23 +78,31 @@ def _encoding(data: bytes) -> str:
 
 
 def decode(data: bytes, path: PathLike) -> Text:
-    """Text in any Unicode encoding, or else in Windows-1252.
+    """Text in any Unicode encoding. Lines that are not are read as Windows-1252.
 
     Digits and signs are the same in every code page, so that guess never changes a number.
     """
     for magic, kind in _BINARY_FORMATS.items():
         if data.startswith(magic):
             raise FileError(path, f"the file is {kind}; save it as plain text")
-    encoding, guessed = _encoding(data), False
+    encoding, guessed = _encoding(data), []
+
+    def decode_line(line: bytes) -> str:
+        try:
+            return line.decode()
+        except UnicodeDecodeError:
+            guessed.append(line.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace"))
+            return guessed[-1]
+
     try:
         content = data.decode(encoding)
     except UnicodeDecodeError:
         if encoding != "utf-8":
             raise FileError(path, f"the file is damaged {encoding.upper()} text") from None
-        content, guessed = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace"), True
+        content = "".join(map(decode_line, data.splitlines(keepends=True)))
     if "\0" in content:
         raise FileError(path, "the file is not text, as it holds zero bytes")
     content = content.replace("\ufeff", "").rstrip("\x1a")  # DOS ends a file with Ctrl-Z
     for ending in ("\r\r\n", "\r\n", "\r"):
         content = content.replace(ending, "\n")
-    return Text(content, guessed)
+    return Text(content, "".join(guessed))

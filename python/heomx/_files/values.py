@@ -36,6 +36,7 @@ from heomx._files.arrays import (
     read_table,
 )
 from heomx._files.numbers import TYPOGRAPHY, parse_number, tighten
+from heomx._spectra import as_dipoles
 
 _T = TypeVar("_T")
 
@@ -267,3 +268,17 @@ class TableFile(Section):
                 f'{len(names)}, as in {{ file = "...", columns = {[1, 2][: len(names)]} }}'
             )
         return list(table.T)
+
+
+def dipoles(value: object, info: ValidationInfo) -> ComplexArray:
+    """A number or a row for each state, inline or from a file."""
+    known = context(info)
+    if not isinstance(value, str | list | dict):
+        raise ValueError(f"expected rows or the name of a file, got {describe(value)}")
+    with blaming():
+        if isinstance(value, list):
+            rows: Any = [numbers(row if isinstance(row, list) else [row]) for row in value]
+        else:
+            form = TableFile.model_validate({"file": value} if isinstance(value, str) else value)
+            rows = read_table(known.path(form.file), form.columns, form.decimal)
+        return as_dipoles(rows, len(known.labels))

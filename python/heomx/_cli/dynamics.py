@@ -1,0 +1,79 @@
+"""The propagation that `heomx run` does: at given settings with checkpoints, or to a tolerance."""
+
+import argparse
+import contextlib
+import time
+from typing import Any
+
+import heomx as hx
+from heomx._cli import report
+from heomx._cli.outputs import Outputs
+from heomx._cli.status import Failure, remark, say
+from heomx._files.checkpoint import Checkpoints
+from heomx._files.inputs import Input
+from heomx._mpi import from_root
+from heomx._run import Run
+
+CHECKPOINT_EVERY = 600.0
+
+
+def evolve(
+    solver: hx.HEOM, source: Input, options: argparse.Namespace, outputs: Outputs
+) -> hx.Result:
+    arguments = source.initial_state, source.times, source.observables
+    run = Run(solver, *arguments, **source.options, progress=options.progress or None)
+    with contextlib.closing(run.progress):
+        if outputs.checkpoint is None:
+            run.advance()
+        else:
+            checkpoints = Checkpoints(run, outputs.checkpoint)
+            outputs.extra["start"] = checkpoints.start
+            if options.resume:
+                _resume(checkpoints, outputs, options.overwrite)
+            else:  # it is of the run that --overwrite replaces
+                outputs.remove_checkpoint()
+            _advance(checkpoints, options.checkpoint_every or CHECKPOINT_EVERY)
+    run.warn_of_doubts()
+    return run.result()
+
+
+def converge(source: Input, options: argparse.Namespace) -> hx.Result:
+    arguments: Any = source.model, source.initial_state, source.times
+    named: dict[str, Any] = {
+        "observables": source.observables,
+        "progress": options.progress or None,
+    }
+    result = hx.converge(*arguments, **source.settings | named)
+    say(f"\n{result.history}\n")
+    report.describe_settings(result.settings)
+    verdict = "converged" if result.converged else "not converged"
+    report.line("Error", f"about {result.error_estimate:.1e}; {verdict}")
+    return result
+
+
+def _resume(checkpoints: Checkpoints, outputs: Outputs, overwrite: bool) -> None:
+    found = [path for path in (outputs.checkpoint, outputs.result) if path and path.exists()]
+    if not (found := from_root(checkpoints.ranks, found)):
+        report.line("Resuming", "there is no checkpoint yet, so the run starts at the beginning")
+        return
+    if len(found) == 2 and not overwrite:
+        checkpoints.check(found[1])  # it will be replaced, so it must be of this run too
+    checkpoints.restore(found[0])
+    run = checkpoints.run
+    report.line("Resuming", f"at t = {run.solver.model._format_time(run.time)}, from {found[0]}")
+
+
+def _advance(checkpoints: Checkpoints, every: float) -> None:
+    run = checkpoints.run
+    first, begun = run.time, time.monotonic()
+
+    def written() -> None:
+        if first < run.time < run.times[-1]:
+            left = (time.monotonic() - begun) * (run.times[-1] - run.time) / (run.time - first)
+            now = run.solver.model._format_time(run.time)
+            remark(f"checkpoint at t = {now}; about {report.duration(left)} left")
+
+    try:
+        checkpoints.advance(every, written)
+    except OSError as error:
+        raise Failure(f"{error}; the run is stopped, and any earlier checkpoint stands") from None
