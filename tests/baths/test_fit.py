@@ -87,6 +87,20 @@ def test_a_longer_horizon_holds_a_power_law_for_longer():
     assert np.abs(fitted_lineshape(long, t) - g).max() < 1e-4
 
 
+def test_passing_the_horizon_warns_only_if_coherence_outlives_it():
+    def run(hamiltonian, rho0, **settings):
+        model = qubit(hx.Ohmic(0.01, 1), hamiltonian, SZ, 0)
+        solver = hx.HEOM(model, hx.Fit(1e-3, **settings), hx.Depth(4), closure=hx.RF2("none"))
+        return solver.evolve(rho0, [0, 1000], tol=1e-6).states[-1, 0, 1]
+
+    exact = (1 + 1000**2) ** -0.02 / 2
+    with pytest.warns(RuntimeWarning, match=r"off by about 0\.\d.*horizon=1000"):
+        assert abs(run(0 * SZ, PLUS) - exact) > 0.05
+    assert abs(run(0 * SZ, PLUS, horizon=1000) - exact) < 2e-3
+    run(0 * SZ, UP)
+    run(H, PLUS)
+
+
 def test_six_peaks_need_their_twelve_poles_and_agree_with_pade():
     model = qubit(SIX_PEAKS, SX + 0.5 * SZ, temperature=0.5)
     fitted, pade = (hx.HEOM(model, scheme, hx.Depth(3)) for scheme in (hx.Fit(1e-4), hx.Pade(3)))
@@ -168,9 +182,11 @@ def test_the_horizon_is_in_the_time_unit():
 
 
 def test_a_fit_says_when_it_cannot_reach_tol():
-    with pytest.warns(UserWarning, match="cannot reach tol=1e-06.* with 3 exponents. Raise terms"):
+    with pytest.warns(
+        RuntimeWarning, match="cannot reach tol=1e-06.* with 3 exponents. Raise terms"
+    ):
         fit(hx.Ohmic(0.2, 1), 0, tol=1e-6, terms=3)
-    with pytest.warns(UserWarning, match="cannot reach tol=1e-13"):
+    with pytest.warns(RuntimeWarning, match="cannot reach tol=1e-13"):
         assert fit(hx.Debye(0.2, 1), 1, tol=1e-13).error < 1e-8
 
 
@@ -180,6 +196,13 @@ def test_noise_in_a_table_is_averaged_and_reported():
     e = fit(noisy, 0.3, terms=6)
     assert e.error > fit(clean, 0.3, terms=6).error
     assert np.abs(fitted_lineshape(e, TIMES) - lineshape(noisy, 0.3, TIMES)).max() < 0.01
+
+
+def test_a_table_that_ends_in_a_step():
+    density = hx.Tabulated(W[:101], hx.Debye(0.05, 1)(W[:101]))
+    e, t = fit(density, 1, tol=1e-4), np.array([0.5, 3, 10])
+    residual = np.exp(-np.outer(t, e.residual_rates)) @ e.residual_amplitudes
+    assert e.correlation(t) + residual == pytest.approx(density.correlation(t, 1), abs=1e-5)
 
 
 def test_a_sharp_cutoff():

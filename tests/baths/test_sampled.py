@@ -57,7 +57,7 @@ def test_a_captured_variable_is_read_at_once():
 
 
 def test_a_function_that_is_zero_everywhere_warns():
-    with pytest.warns(UserWarning, match="zero at every frequency"):
+    with pytest.warns(RuntimeWarning, match="zero at every frequency"):
         assert sample(lambda w: 0 * w).reorganization == 0
 
 

@@ -4,6 +4,7 @@ from heomx._baths.bath import Bath, Exponents
 from heomx._baths.decompositions import Decomposition, Fit, Matsubara, Pade, expand
 from heomx._baths.densities import Brownian, Debye, Ohmic, SpectralDensity, Sum
 from heomx._baths.expansion import Expansion
+from heomx._baths.horizon import late_error
 from heomx._baths.sampled import Sampled
 from heomx._baths.tabulated import Tabulated
 
@@ -23,4 +24,5 @@ __all__ = [
     "Sum",
     "Tabulated",
     "expand",
+    "late_error",
 ]

@@ -1,7 +1,6 @@
 """The ways to turn a bath into exponents."""
 
 import math
-import warnings
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import TypeAlias
@@ -14,6 +13,7 @@ from heomx._baths.fitting import fit
 from heomx._baths.terms import Terms
 from heomx._baths.values import ByValue
 from heomx._checks import as_choice, as_count, as_positive, as_tolerance, describe
+from heomx._errors import warn
 
 _MOST_MATSUBARA = 100_000
 _MOST_PADE = 500
@@ -130,10 +130,9 @@ def _fitted(
         advice = "Raise terms or tol."
         if count != terms:
             advice = "Raise tol, choose terms yourself, or smooth the density if it is noisy."
-        warnings.warn(
+        warn(
             f"Fit cannot reach tol={tol:g} for {describe(density)}: its error is "
-            f"{expansion.error:.1e} with {count} exponents. {advice}",
-            stacklevel=2,
+            f"{expansion.error:.1e} with {count} exponents. {advice}"
         )
     return expansion
 

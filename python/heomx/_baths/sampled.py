@@ -5,7 +5,6 @@ a variable that the function captured cannot change a bath afterwards.
 """
 
 import math
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -16,6 +15,7 @@ from heomx._baths import panels
 from heomx._baths.densities import SpectralDensity
 from heomx._baths.values import as_points
 from heomx._checks import RealArray, as_real_vector, describe
+from heomx._errors import warn
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,10 +71,9 @@ def sample(function: Callable[[Any], Any]) -> Sampled:
     w, values = w[finite], values[finite]
     peak = np.abs(values).max()
     if peak == 0:
-        warnings.warn(
+        warn(
             "spectral_density is zero at every frequency tried. If it has very narrow peaks, "
-            "give them as Tabulated or Brownian.",
-            stacklevel=2,
+            "give them as Tabulated or Brownian."
         )
         return Sampled(np.array([1.0, 2.0]), np.zeros((1, panels.ORDER)))
     for end, where, fix in ((0, "ω → 0", "is it J/ω?"), (-1, "ω → ∞", "it needs a cutoff")):

@@ -40,7 +40,7 @@ def whole(density: SpectralDensity, thermal: float) -> tuple[Terms, float]:
 class _Spectrum:
     """J and J coth(βω/2) on ω > 0, and where they matter."""
 
-    def __init__(self, density: SpectralDensity, thermal: float) -> None:
+    def __init__(self, density: Sum, thermal: float) -> None:
         self.density, self.thermal = density, thermal
         self.edges = density._resolved_edges()
         w = panels.nodes(self.edges).ravel()
@@ -57,9 +57,7 @@ class _Spectrum:
 
     def fit(self) -> tuple[Terms, float]:
         """Look for poles in ever more windows of frequency, for as long as that pays."""
-        # J may end in a step, so AAA has to see beyond the last edge too.
-        beyond = self.edges[-1] * (1 + np.geomspace(_FINEST, 2, 80))
-        u = np.log(np.append(panels.nodes(self.edges), beyond) / self.peak)
+        u = np.log(panels.nodes(self.edges).ravel() / self.peak)
         u = u[(u > math.log(1e-4)) & (u < math.log(min(3 * self.high / self.peak, 1e4)))]
         u = u[np.unique(np.round(u / _FINEST), return_index=True)[1]]
         values = self.odd(self.peak * np.exp(u)) / self.height
@@ -68,12 +66,21 @@ class _Spectrum:
             step = len(u) / (count + 0.2)  # windows overlap, so that nothing is lost between them
             windows = [slice(round(i * step), round((i + 1.2) * step)) for i in range(count)]
             pairs = np.concatenate([_find_rates(u[i], values[i]) for i in windows])
-            terms, misfit = self._amplitudes(self.peak * pairs)
+            terms, misfit = self._amplitudes(np.append(self.peak * pairs, self._steps()))
             if misfit < least / 2:
                 best, least = terms, misfit
-            if least < 1e-6:
+            if least < 3e-6:
                 break
         return join(best, self._static(best)), least
+
+    def _steps(self) -> ComplexArray:
+        """Poles that crowd towards the end of each table, where J drops to zero."""
+        ends = np.unique([part._edges()[-1] for part in self.density.parts])
+        steps = ends[
+            (ends < 2 * self.high)
+            & (self.odd(ends) - self.odd(ends * (1 + 1e-9)) > 1e-6 * self.height)
+        ]
+        return np.outer(steps, 1j + panels.octaves(_FINEST, 2, 1.7)).astype(complex).ravel()
 
     def _amplitudes(self, pairs: ComplexArray) -> tuple[Terms, float]:
         ladder = panels.octaves(self.low, 3 * self.high, 2.4)
