@@ -180,6 +180,8 @@ def test_a_truncation_by_importance_sees_the_optical_coherence():
     model = hx.Model([[0]], [hx.Bath([[1]], hx.Debye(0.3, 1), 1)])
     chosen, deep = (hx.HEOM(model, hx.Pade(2), x) for x in (hx.Importance(1e-6), hx.Depth(9)))
     assert distance(chosen.emission([1], GRID), deep.emission([1], GRID)) < 1e-3
+    with pytest.raises(ValueError, match="keeps other ADOs"):
+        chosen.emission([1], GRID, chosen.steady_state())
 
 
 def test_input_file(tmp_path):
