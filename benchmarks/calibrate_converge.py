@@ -20,7 +20,7 @@ import heomx as hx
 from heomx._converge.expansions import Levels
 from heomx._job import Job
 
-MOST_NUMBERS = 5e5  # ADOs × d² of the largest reference
+MOST_NUMBERS = 5e5  # ADOs × d² of the largest reference; a drive costs about four times as much
 
 
 class Outcome(NamedTuple):
@@ -58,7 +58,8 @@ class References:
 
     def __init__(self, case, cache):
         self.case, self.cache = case, cache
-        self.levels = Levels(case.model, case.times[-1])
+        rho0 = np.outer(case.rho0, case.rho0.conj())
+        self.levels = Levels(case.model, rho0, case.times[-1], lambda: False)
         self.solutions = []
 
     def _solution(self, step):
@@ -86,17 +87,19 @@ class References:
 
     def beyond(self, ados, doubt):
         """ρ, its ADOs and its distance from the solution before: 10 times `ados`, if that fits."""
+        model = self.case.model
         for step in itertools.count(1):
             (before, _), (states, size) = self._solution(step - 1), self._solution(step)
             change = np.abs(states - before).max()
-            last = 100 * 3 ** (step + 1) * self.case.model.dimension**2 > MOST_NUMBERS
+            most = MOST_NUMBERS / model.dimension**2 / (4 if model.drives else 1)
+            last = 100 * 3 ** (step + 1) > most
             if last or (100 * 3**step >= 10 * ados and change <= doubt):
                 return states, size, change
 
 
 def measure(case, tol, references):
     arguments = case.model, case.rho0, case.times, tol
-    result, seconds = timed(hx.converge, *arguments, time_limit=60, threads=1)
+    result, seconds = timed(hx.converge, *arguments, time_limit=30, threads=1)
     if seconds < 3:  # again with the expansions cached, as they are for the final run below
         result, seconds = timed(hx.converge, *arguments, threads=1)
     _, final = timed(solve, case, result.settings, result.stats["tol"])

@@ -55,8 +55,10 @@ def problem(seed):
         couplings += [hermitian(1), np.diag(np.eye(d)[0])]
     # Several baths, or the many modes of a fit, are held to where a reference can be had.
     if len(couplings) > 1:
-        strength = min(strength, 2 / len(couplings) * min(beta, 1))
-    elif kind not in ("Debye", "underdamped", "overdamped", "exponents"):
+        strength = min(strength, 2 / len(couplings) * min(beta, 1, 2 / beta))
+    elif kind in ("function", "table", "sub-Ohmic"):
+        strength = min(strength, 0.5 * min(beta, 1))
+    elif kind in ("Ohmic", "super-Ohmic", "Debye + peak"):
         strength = min(strength, 1.2 * min(beta, 1))
 
     baths = [

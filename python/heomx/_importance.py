@@ -57,7 +57,7 @@ class Mode(NamedTuple):
         if self.mixed:  # equal steps bound the group's total, which no change of its basis alters
             return n * math.log(1 / _SATURATION + 2 / self.strength)
         steps = np.log(1 / _SATURATION + n / self.strength)
-        return np.cumsum(steps) + _SHARING * math.log(self.baths)
+        return np.asarray(np.cumsum(steps) + _SHARING * math.log(self.baths))
 
 
 def weigh_modes(hamiltonian: ComplexArray, baths: Sequence[BathTerms]) -> list[Mode]:
@@ -75,17 +75,24 @@ def weigh_modes(hamiltonian: ComplexArray, baths: Sequence[BathTerms]) -> list[M
     return modes
 
 
+def transition_shares(coupling: ComplexArray, basis: ComplexArray) -> RealArray:
+    """|V_ab|² of the traceless part of V, flattened, with a sum of one unless all are zero."""
+    traceless = coupling - coupling.trace() / len(basis) * np.eye(len(basis))
+    sizes = np.abs(basis.conj().T @ traceless @ basis).ravel()
+    return np.asarray((sizes / (np.linalg.norm(sizes) or 1)) ** 2)
+
+
 def _strengths(
     bath: BathTerms, partner: NDArray[np.intp], basis: ComplexArray, gaps: RealArray
 ) -> RealArray:
     """S_k = ‖L_k⁻‖ ‖L_k⁺‖ ⟨|ν_k + iω_ab|⁻²⟩, averaged over the transitions that V makes."""
-    a, d = bath.amplitudes, len(basis)
+    a = bath.amplitudes
     low, high = np.linalg.eigvalsh(bath.coupling)[[0, -1]]
     if (spread := high - low) <= 1e-14 * max(high, -low):
         return np.zeros(len(a))
-    traceless = (bath.coupling - bath.coupling.trace() / d * np.eye(d)) / spread
-    shares = np.abs(basis.conj().T @ traceless @ basis).ravel() ** 2
-    response = np.abs(bath.rates[:, None] + 1j * gaps) ** -2 @ shares / shares.sum()
+    response = np.abs(bath.rates[:, None] + 1j * gaps) ** -2 @ transition_shares(
+        bath.coupling, basis
+    )
     # A multiple of the identity in V drops out of L⁻, but through L⁺ it displaces the bath.
     raising = np.abs(a) * spread + np.abs(a - a[partner].conj()) * max(low, -high, 0)
     return np.asarray(spread * raising * response)
@@ -102,7 +109,7 @@ def _groups(
     a = bath.amplitudes / (np.abs(bath.amplitudes).max() or 1)
     overlaps = (a[:, None] * a.conj() / (bath.rates[:, None] + bath.rates.conj())).real
     group = np.arange(len(a))
-    links = [transfer[:2] for transfer in bath.transfers]
+    links = [list(transfer[:2]) for transfer in bath.transfers]
     while True:  # what is left of a group may cancel with a further term
         for i, j in links:
             group[group == group[j]] = group[i]

@@ -7,7 +7,7 @@ from dataclasses import replace
 from numpy.typing import ArrayLike
 
 from heomx._checks import MatrixLike, as_operator, as_positive, as_times, as_tolerance, describe
-from heomx._converge.search import Search
+from heomx._converge.search import Answer, Search
 from heomx._converge.trials import OutOfBudget, Trials
 from heomx._errors import ConvergenceWarning, warn
 from heomx._model import Model
@@ -71,15 +71,8 @@ def converge(
         answer = search.best()
 
     error = answer.error * answer.run.scale if answer.run.scale else 0.0
-    found = f"estimated error {error:.1e}" if math.isfinite(error) else "unknown error"
-    if math.isfinite(error) and answer.terms_error is None:
-        found += " from the truncation alone"
-    verdict = (
-        f"Converged to tol = {tol:g}" if obstacle is None else f"Not converged to tol = {tol:g}"
-    )
-    summary = f"{verdict}: trial {answer.trial.number}, with {found}."
+    summary = _summary(answer, error, tol, obstacle)
     if obstacle is not None:
-        summary += f" The search ended because {obstacle}."
         warn(f"{summary} The trials are in the result's history.", ConvergenceWarning)
     answer.run.warn_of_doubts()
 
@@ -96,3 +89,15 @@ def converge(
         converged=obstacle is None,
         history=f"{trials.table()}\n{summary}",
     )
+
+
+def _summary(answer: Answer, error: float, tol: float, obstacle: str | None) -> str:
+    found = f"an estimated error of {error:.1e}" if math.isfinite(error) else "an unknown error"
+    if math.isfinite(error) and answer.terms_error is None:
+        found += " from the truncation alone"
+    verdict = "Converged" if obstacle is None else "Not converged"
+    summary = f"{verdict} to tol = {tol:g}: trial {answer.trial.number} has {found}."
+    given = (bath.exponents for bath in answer.run.solver.model.baths if bath.exponents)
+    if any(exponents.residual_amplitudes.any() for exponents in given):
+        summary += " That leaves out the error of the residual exponents, which no setting changes."
+    return summary if obstacle is None else f"{summary} The search ended because {obstacle}."

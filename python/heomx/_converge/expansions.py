@@ -1,24 +1,27 @@
 """The decompositions that converge chooses from, bath by bath."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from heomx._baths import Bath, Decomposition, Fit, Pade
+from heomx._baths import Bath, Decomposition, Expansion, Fit, Pade
+from heomx._checks import ComplexArray
+from heomx._importance import transition_shares
 from heomx._job import Decompositions, Job
 from heomx._model import Model
 from heomx._settings import Depth
 
 _STEP = 3.0  # neighbouring levels differ in error by at least this factor
 _FEW = 2  # so few Padé terms are taken without asking whether a fit would need fewer
+_DRIFT = 0.2  # a coherence has faded before its error has built up in full
 _MOST_PADE = 24
 _MOST_FITTED = 40
 
 
 class Choice(NamedTuple):
-    """`error` is the memory left to the closure times the coupling: a first guess at that of ρ."""
+    """`error` is a first guess at the error that the decomposition leaves in ρ."""
 
     decomposition: Decomposition | None
     modes: int
@@ -45,8 +48,14 @@ class Level(NamedTuple):
 class Levels:
     """Sets of decompositions in which no bath is far more accurate than the others."""
 
-    def __init__(self, model: Model, duration: float) -> None:
-        self._baths = [_Options(model, bath, duration) for bath in model.baths]
+    def __init__(
+        self, model: Model, rho0: ComplexArray, duration: float, is_late: Callable[[], bool]
+    ) -> None:
+        """Once `is_late`, no fit is refined any further."""
+        self._baths = [
+            _Options(model, bath, duration, _Guess(model, bath, rho0, duration), is_late)
+            for bath in model.baths
+        ]
 
     def within(self, error: float) -> Level:
         return Level(tuple(bath.within(error) for bath in self._baths))
@@ -64,17 +73,50 @@ class Levels:
         return None if coarser.choices[worst] == level.choices[worst] else coarser
 
 
+class _Guess:
+    """The error in ρ from an expansion, to the lowest order. Runs then measure its prefactor."""
+
+    def __init__(self, model: Model, bath: Bath, rho0: ComplexArray, duration: float) -> None:
+        energies, basis = np.linalg.eigh(model.hamiltonian)
+        self._coupling = np.ptp(np.linalg.eigvalsh(bath.coupling)) ** 2
+        self._slowest = model._hbar / (duration or 1.0)
+        # The d² transitions, pooled by quarter octaves of their frequency.
+        gaps = (energies[:, None] - energies).ravel() / self._slowest
+        steps, pool = np.unique(np.round(6 * np.arcsinh(gaps)), return_inverse=True)
+        self._gaps = self._slowest * np.sinh(steps / 6)
+        self._shares = np.bincount(pool, transition_shares(bath.coupling, basis))
+        self._coherences = np.full(len(steps), 0.5 if model.drives else 0.0)
+        elements = np.abs(basis.conj().T @ rho0 @ basis).ravel() / (np.linalg.norm(rho0) or 1)
+        np.maximum.at(self._coherences, pool, elements)
+
+    def __call__(self, expansion: Expansion) -> float:
+        def whole(s: ComplexArray) -> ComplexArray:
+            return expansion._laplace(s) + expansion.residual(s)
+
+        # The closure loses its share of the bath's memory: V² times the slope of the transform.
+        s = self._slowest + np.abs(self._gaps) / 4 + 0j
+        memory = min(self._coupling * np.abs((whole(s) - whole(2 * s)) / s) @ self._shares, 1)
+        # And NZ2 takes a coherence to stand still. So its rate is off by D(iω_ab) - D(0) for as
+        # long as it lives, which falls only slowly with the terms if ω_ab is beyond all of them.
+        s = self._slowest + 1j * self._gaps
+        offsets = np.abs(expansion.residual(s) - expansion.residual(self._slowest))
+        decay = self._slowest + self._coupling * np.abs(whole(s)).max()
+        drift = self._coupling * (self._coherences * offsets).max() / decay
+        return float(max(memory * expansion.error, _DRIFT * drift))
+
+
 class _Options:
     """The Padé approximants and the fits of one bath. `expand` caches them for equal baths."""
 
-    def __init__(self, model: Model, bath: Bath, duration: float) -> None:
+    def __init__(
+        self, model: Model, bath: Bath, duration: float, guess: _Guess, is_late: Callable[[], bool]
+    ) -> None:
         self._model = Model(model.hamiltonian, bath, model.units)
-        self._bath, self._duration = bath, duration
+        self._duration, self._guess, self._is_late = duration, guess, is_late
         self._choices: dict[Decomposition, Choice] = {}
         density = bath.spectral_density
         self._fixed = density is None or density.reorganization == 0
         self._has_poles = density is not None and bool(bath.temperature) and not density._split()[1]
-        self._strength: float | None = None
 
     def within(self, error: float) -> Choice:
         """The fewest modes that reach `error`, or else the best there is."""
@@ -103,7 +145,10 @@ class _Options:
             yield from (self._choose(Pade(terms)) for terms in range(_MOST_PADE + 1))
             return
         for terms in range(1, _MOST_FITTED + 1):
-            choice = self._choose(Fit(terms=terms, horizon=self._duration or None))
+            fit = Fit(terms=terms, horizon=self._duration or None)
+            if terms > 1 and fit not in self._choices and self._is_late():
+                return
+            choice = self._choose(fit)
             if terms > 1 and choice.modes < terms:  # the fit has reached its floor
                 return
             yield choice
@@ -111,14 +156,7 @@ class _Options:
     def _choose(self, decomposition: Decomposition) -> Choice:
         if decomposition not in self._choices:
             [expansion] = Job(self._model, decomposition, Depth(0), None).expansions
-            if self._strength is None:
-                # V² times the slope of the whole bath's Laplace transform, where the system moves.
-                span = (self._duration or 1.0) / self._model._hbar
-                s = np.ptp(np.linalg.eigvalsh(self._model.hamiltonian)) / 4 + 1 / span
-                whole = expansion._laplace(np.array([s, 2 * s])) + expansion.residual([s, 2 * s])
-                spread = np.ptp(np.linalg.eigvalsh(self._bath.coupling))
-                self._strength = min(float(spread**2 * abs(whole[0] - whole[1]) / s), 1.0)
-            error = self._strength * expansion.error
+            error = self._guess(expansion)
             self._choices[decomposition] = Choice(decomposition, len(expansion.rates), error)
         return self._choices[decomposition]
 

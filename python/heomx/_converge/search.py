@@ -13,7 +13,7 @@ import numpy as np
 from heomx._converge import estimates
 from heomx._converge.expansions import Level, Levels
 from heomx._converge.trials import OutOfBudget, Trial, Trials
-from heomx._importance import Importance, weigh_modes
+from heomx._importance import Importance, Mode, weigh_modes
 from heomx._job import Job
 from heomx._run import Run
 from heomx._settings import NZ2
@@ -59,7 +59,8 @@ class Answer:
 class Search:
     def __init__(self, trials: Trials, tol: float) -> None:
         self.trials, self.tol = trials, tol
-        self.levels = Levels(trials.model, float(trials.times[-1] - trials.times[0]))
+        duration = float(trials.times[-1] - trials.times[0])
+        self.levels = Levels(trials.model, trials.rho0, duration, trials.is_late)
         self.changes: list[float] = []  # between successive truncations
         self.latest: Answer | None = None
         self.sound: Answer | None = None  # the latest whose ρ is physical
@@ -72,8 +73,7 @@ class Search:
             if len(self.trials.times) == 1 or answer.run.stats["n_ados"] == 1:
                 # The baths have no time to act, or nothing to act on.
                 return self._accept(replace(answer, truncation_error=0, terms_error=0))
-            # However still ρ stands, every ADO that weighs more than tol must have had its say.
-            if answer.truncation_error <= 0.8 * tol and answer.setting.depth >= -math.log(tol):
+            if answer.truncation_error <= 0.8 * tol and self._is_deep(answer):
                 if answer.terms_error is None or answer.terms_error > tol / 2:
                     answer = self._measure_terms(answer)
                 answer = self._add_terms(answer)
@@ -96,11 +96,19 @@ class Search:
                 answer = self._measure_terms(answer)
         return replace(answer, terms_error=None) if answer.terms_error == math.inf else answer
 
+    def _is_deep(self, answer: Answer) -> bool:
+        """However still ρ stands, every ADO that weighs more than tol must have had its say.
+
+        The ADOs of a strong mode do not fall off at first, so one small step proves nothing there.
+        """
+        strong = _strongest(answer.run.solver._job).strength > 1
+        return answer.setting.depth >= -math.log(self.tol) and len(self.changes) > strong
+
     def _require_room(self, answer: Answer) -> None:
         """With the truncation settled, give up if nothing else can be refined."""
         if answer.run.stats["error"] > self.tol / 2:
             raise OutOfBudget("rounding in the propagator is as large as tol")
-        if self.levels.finer(answer.setting.level) is None:
+        if self.levels.finer(answer.setting.level) is None and not self.trials.is_late():
             raise OutOfBudget("a bath cannot be fitted any better; if it is a table, smooth it")
 
     def _job(self, setting: Setting) -> Job:
@@ -125,12 +133,11 @@ class Search:
     def _deeper(self, setting: Setting) -> Setting:
         """Far more ADOs, and a further quantum of the strongest mode, so that no step is idle."""
         job = self._job(setting._replace(depth=setting.depth or 0.1))
-        modes = weigh_modes(job.model.hamiltonian, job.layout.baths)
-        if not any(mode.strength for mode in modes):
+        if (mode := _strongest(job)).strength == 0:
             return setting._replace(depth=setting.depth + 1)
         if setting.depth == _DEEPEST:
             raise OutOfBudget("the hierarchy cannot be made any deeper")
-        depths = np.minimum(max(modes).costs(1000) + 0.1, _DEEPEST)  # 0.1 clears the rounding
+        depths = np.minimum(mode.costs(1000) + 0.1, _DEEPEST)  # 0.1 clears the rounding
         wanted = max(_GROWTH * job.estimate.n_ados if setting.depth else 0, _FEWEST)
         quanta, stride = int(np.searchsorted(depths, setting.depth, side="right")), 1.0
         while True:
@@ -175,9 +182,10 @@ class Search:
         level, error = answer.setting.level, math.inf
         if level.error <= 1e-4 * self.tol:  # no terms to choose, or a bath too hot to need any
             error = 100 * level.error
-        elif coarser := self.levels.coarser(level):
-            if other := self._try(answer.setting._replace(level=coarser)):
-                error = estimates.of_terms(other.distance(answer), level.error / coarser.error)
+        elif (coarser := self.levels.coarser(level)) and (
+            other := self._try(answer.setting._replace(level=coarser))
+        ):
+            error = estimates.of_terms(other.distance(answer), level.error / coarser.error)
         return self._accept(replace(answer, terms_error=error))
 
     def _add_terms(self, answer: Answer) -> Answer:
@@ -190,6 +198,10 @@ class Search:
             error = estimates.of_terms(other.distance(answer), finer.error / level.error)
             answer = replace(other, truncation_error=answer.truncation_error, terms_error=error)
             self._accept(answer)
-            if error > before / 2:  # what differs is rather the truncation of the new modes
-                break
+            if before / 2 < error < 10 * answer.truncation_error:
+                break  # what differs may be the truncation of the new modes
         return answer
+
+
+def _strongest(job: Job) -> Mode:
+    return max(weigh_modes(job.model.hamiltonian, job.layout.baths), default=Mode(0.0, False, 1))

@@ -50,12 +50,15 @@ class Trials:
     threads: int | None
     progress: bool | None
     rows: list[Trial] = field(default_factory=list)
-    begun: float = field(default_factory=time.monotonic)
+    begun: float = field(default_factory=lambda: time.monotonic())
     _pace: float = 0.0  # seconds per ADO of the last run that finished
 
     @property
     def elapsed(self) -> float:
         return time.monotonic() - self.begun
+
+    def is_late(self) -> bool:
+        return self.elapsed > self.time_limit
 
     def run(
         self, job: Job, held: float = 0, runs: float = 1, timed: bool = True
