@@ -141,7 +141,8 @@ def test_baths_that_do_nothing(baths):
     assert result.stats["trials"] == 1
 
 
-def test_nothing_moves():
+def test_next_to_nothing_happens():
+    check(hx.converge(qubit(hx.Debye(1e-40, 1)), [1, 0], TIMES), deep(hx.Model(H), None, 0), 1e-3)
     check(hx.converge(qubit(), [1, 0], [3.0]), np.diag([1, 0]), 1e-12)
     check(hx.converge(qubit(hamiltonian=SZ), [1, 0], TIMES), np.diag([1, 0]), 1e-3)
     check(hx.converge(qubit(), 0 * SZ, TIMES), 0, 1e-12)
@@ -199,12 +200,12 @@ def test_estimates_distrust_luck_and_growth():
 def test_the_memory_limit_gives_the_best_that_fits():
     fmo, exact = hx.read_input("fmo"), np.load(TESTS / "data/fmo_converged.npy")
     times = np.linspace(0, 2000, len(exact))
-    with pytest.warns(hx.ConvergenceWarning, match="memory_limit = 2 MB") as caught:
-        result = hx.converge(fmo.model, fmo.initial_state, times, 1e-6, memory_limit=2e6)
+    with pytest.warns(hx.ConvergenceWarning, match="memory_limit = 10 MB") as caught:
+        result = hx.converge(fmo.model, fmo.initial_state, times, 1e-6, memory_limit=1e7)
     assert [warning.filename for warning in caught] == [__file__]
     assert result.converged is False
     assert 1e-6 < abs(result.states - exact).max() < result.error_estimate < 1
-    assert hx.HEOM(fmo.model, **result.settings, memory_limit=2e6).n_ados > 100
+    assert hx.HEOM(fmo.model, **result.settings, memory_limit=1e7).n_ados > 100
     with pytest.raises(MemoryError, match="memory_limit"):
         hx.converge(fmo.model, fmo.initial_state, times, memory_limit=100)
 
@@ -212,15 +213,15 @@ def test_the_memory_limit_gives_the_best_that_fits():
 def test_the_time_limit_gives_the_best_so_far(monkeypatch):
     """The clock moves on by a second each time that it is read."""
     exact, errors = deep(qubit(), hx.Pade(8), 6), []
-    for limit in (0.5, 5.5, 12.5):
+    for limit in (0.5, 30):
         monkeypatch.setattr(trials, "time", SimpleNamespace(monotonic=itertools.count().__next__))
         with pytest.warns(hx.ConvergenceWarning, match="time_limit"):
             result = hx.converge(qubit(), [1, 0], TIMES, 1e-9, time_limit=limit)
         assert result.converged is False
         assert result.history.splitlines()[-1].startswith("Not converged")
         errors.append(abs(result.states - exact).max())
-        assert errors[-1] < result.error_estimate
-    assert errors[0] > errors[1] > errors[2]
+        assert errors[-1] < result.error_estimate + 1e-5  # the error of `exact`
+    assert errors[1] < errors[0] / 10
     assert math.isfinite(result.error_estimate)
 
 

@@ -36,7 +36,7 @@ class Job:
             truncation = Depth(0)
         if not isinstance(truncation, Truncation):
             raise TypeError(
-                "truncation must be Depth(levels) or FrequencyCutoff(rate), "
+                "truncation must be Depth(levels), FrequencyCutoff(rate) or Importance(threshold), "
                 f"got {describe(truncation)}"
             )
         if closure is not None and not isinstance(closure, Closure):

@@ -77,14 +77,9 @@ def converge(
     answer.run.warn_of_doubts()
 
     result = answer.run.result()
-    totals = {
-        "trials": len(trials.rows),
-        "trial_seconds": trials.elapsed,
-        "trial_work": sum(x.stats["n_ados"] * x.stats["applications"] for x in trials.rows),
-    }
     return replace(
         result,
-        stats=result.stats | totals,
+        stats=result.stats | {"trials": len(trials.rows), "trial_seconds": trials.elapsed},
         error_estimate=error,
         converged=obstacle is None,
         history=f"{trials.table()}\n{summary}",

@@ -63,6 +63,7 @@ class Search:
         self.levels = Levels(trials.model, trials.rho0, duration, trials.is_late)
         self.changes: list[float] = []  # between successive truncations
         self.latest: Answer | None = None
+        self.spare: Answer | None = None  # the truncation before, if that was as good
         self.sound: Answer | None = None  # the latest whose ρ is physical
 
     def converge(self) -> Answer:
@@ -76,12 +77,14 @@ class Search:
             if answer.truncation_error <= 0.8 * tol and self._is_deep(answer):
                 if answer.terms_error is None or answer.terms_error > tol / 2:
                     answer = self._measure_terms(answer)
+                if answer.error > tol and self.spare:  # further terms are cheaper there
+                    answer = replace(self.spare, terms_error=answer.terms_error)
                 answer = self._add_terms(answer)
                 if answer.error <= tol:
                     return answer
                 if answer.truncation_error < tol / 100:
                     self._require_room(answer)
-            setting = answer.setting
+            setting = (self.latest or answer).setting
 
     def best(self) -> Answer:
         """What there is when the budget has run out."""
@@ -117,7 +120,9 @@ class Search:
 
     def _try(self, setting: Setting, runs: float = 1) -> Answer | None:
         """None if the run diverges."""
-        held = {x.trial.number: x.bytes for x in (self.latest, self.sound) if x is not None}
+        held = {
+            x.trial.number: x.bytes for x in (self.latest, self.spare, self.sound) if x is not None
+        }
         trial, run = self.trials.run(self._job(setting), sum(held.values()), runs)
         return None if run is None else Answer(setting, trial, run)
 
@@ -138,11 +143,12 @@ class Search:
         if setting.depth == _DEEPEST:
             raise OutOfBudget("the hierarchy cannot be made any deeper")
         depths = np.minimum(mode.costs(1000) + 0.1, _DEEPEST)  # 0.1 clears the rounding
-        wanted = max(_GROWTH * job.estimate.n_ados if setting.depth else 0, _FEWEST)
+        wanted = _GROWTH * job.estimate.n_ados if setting.depth else _FEWEST
+        limit = _DEEPEST if setting.depth else _DEEPEST / 20  # leave weak modes room to grow
         quanta, stride = int(np.searchsorted(depths, setting.depth, side="right")), 1.0
         while True:
             deeper = setting._replace(depth=float(depths[min(quanta, len(depths) - 1)]))
-            if deeper.depth == _DEEPEST or self._job(deeper).estimate.n_ados >= wanted:
+            if deeper.depth >= limit or self._job(deeper).estimate.n_ados >= wanted:
                 return deeper
             quanta, stride = quanta + int(stride), stride * 1.3
 
@@ -164,17 +170,18 @@ class Search:
                 setting = setting._replace(level=self.levels.finer(setting.level) or setting.level)
 
     def _deepen(self, setting: Setting) -> Answer:
+        self.spare = None
         answer, last = self._stable(setting), self.latest
-        if last is not None:
-            self.changes.append(answer.distance(last))
-            noise = answer.run.stats["error"] + last.run.stats["error"]
-            answer = replace(
-                answer,
-                truncation_error=estimates.of_truncation(self.changes, noise, self.tol),
-                terms_error=last.terms_error
-                if last.setting.level == answer.setting.level
-                else None,
-            )
+        if last is None:
+            return self._accept(answer)
+        self.changes.append(change := answer.distance(last))
+        noise = answer.run.stats["error"] + last.run.stats["error"]
+        error = estimates.of_truncation(self.changes, noise, self.tol)
+        answer = replace(answer, truncation_error=error)
+        if last.setting.level == answer.setting.level:
+            answer = replace(answer, terms_error=last.terms_error)
+            if change < self.tol / 30 and last.setting.depth >= -math.log(self.tol):
+                self.spare = replace(last, truncation_error=change + error)
         return self._accept(answer)
 
     def _measure_terms(self, answer: Answer) -> Answer:
