@@ -71,6 +71,9 @@ coupling = [[0, 1], [1, 0]]
 temperature = 300
 spectral_density = { kind = "debye", reorganization = 5, cutoff = 100 }
 
+[observables]
+one = [[1, 0], [0, 1]]
+
 [steady_state]
 [heat_currents]
 
@@ -86,6 +89,7 @@ def test_steady_state_heat_and_correlation(heomx, tmp_path, evolves):
     time = "[time]\nstop = 500\nstep = 10"
     heomx.edit(time, ANALYSES + time * evolves)
     done = heomx("run in.toml -o out.h5 --csv out.csv --plot out.pdf")
+    assert "⟨one⟩ = 1\n" in done.stdout
     assert "Heat current (cm-1 per fs)" in done.stdout
     _, solver = solver_of(tmp_path / "in.toml")
     steady = solver.steady_state()

@@ -52,6 +52,8 @@ SPELLINGS = {
     "title and footer": "sep=;\nFMO;;\n;;\n" + layout(";", decimal=",") + ";;\nSource: a fit\n",
     "dimension": "3\n" + CLEAN,
     "header": layout(header=["A", "B", "C"]),
+    "header with spaces": layout(labels="ABC", header=["BChl 1", "BChl 2", "BChl 3"]),
+    "rules": f"Adolphs 2006 Table 4\n-----\n{CLEAN}=====\n",
     "numbered header": layout(header="123"),
     "labels": layout(labels="ABC"),
     "labels i to k": layout(labels="ijk"),
@@ -137,6 +139,7 @@ def test_a_triangle_padded_with_zeros(file):
         (layout(",", "ABC").replace("410", "ca. 410"), "line 1: entry 1 is 'ca. 410'"),
         ('"12,410.5",1\n1,2', "line 1: .*thousands separators"),
         (layout(",", "ABC", ["", *"BAC"]), "not in the order of the rows"),
+        (layout(",", "ABC").replace("-87.7", "(87.7)"), r"line 1: entry 2 is '\(87"),
         (CLEAN + "second block\n" + CLEAN, "line 4"),
         ("12.410;-87,7\n-87,7;530\n", "line 1: '12.410' and '-87,7' mix"),
         ("12,410\t88\n88\t12,530\n", r"line 1: '12,410' may mean 12\.410 or 12410"),
@@ -193,7 +196,7 @@ def test_tables(file, text):
 
 
 @pytest.mark.parametrize(
-    "row", ["O.5 1", "about 0.5 1", "0.5 l", "0.5 n/a", "nan 1", "0.5", "0.5 2i", "- 1"]
+    "row", ["O.5 1", "about 0.5 1", "1.0-2.0", "0.5 l", "0.5 n/a", "nan 1", "0.5", "0.5 2i", "- 1"]
 )
 @pytest.mark.parametrize("line", [1, 3, 5])
 def test_a_faulty_row_of_a_table_is_never_skipped(file, row, line):
@@ -208,3 +211,4 @@ def test_columns_of_a_table(file):
     with pytest.raises(ValueError, match="there are 3 columns"):
         read_table(file(CLEAN), columns=(1, 4))
     np.testing.assert_array_equal(read_table(file("a,1,,2\nb,3,x,4"), (4, 2)), [[2, 1], [4, 3]])
+    np.testing.assert_array_equal(read_table(file("1,,2,5\n3,,4,6"), (1, 3)), [[1, 2], [3, 4]])

@@ -28,7 +28,8 @@ def execute(options: argparse.Namespace) -> Exit:
     correlations = source._file.correlations
 
     propagator = "taylor" if model.drives else source.options.get("propagator", "auto")
-    parts = 2 if correlations or not (rho is None or is_hermitian(rho)) else 1
+    saved_parts = 1 if rho is None or is_hermitian(rho) else 2
+    parts = 2 if correlations else saved_parts
     output = 0 if times is None else 16 * len(times) * model.dimension**2
     most = job.estimate.bytes(propagator, parts) + output
     least = job.least_bytes(propagator, parts) + output
@@ -36,7 +37,7 @@ def execute(options: argparse.Namespace) -> Exit:
     if format_bytes(least) != memory:
         memory += f", or {format_bytes(least)} with the leanest propagator"
     report.line("Memory" if options.ranks == 1 else "Memory a rank", memory)
-    state = 8 * parts * job.estimate.n_ados * model.dimension**2
+    state = 8 * saved_parts * job.estimate.n_ados * model.dimension**2
     report.line("Checkpoint", f"{format_bytes(state + output)}; allow three times that on disk")
     span = 0 if times is None else times[-1] - times[0]
     span += sum(section.time[-1] for section in correlations)

@@ -23,7 +23,7 @@ def duration(seconds: float) -> str:
         return "forever"
     for unit, size in (("years", 31_557_600), ("days", 86_400), ("h", 3600), ("min", 60)):
         if seconds >= 2 * size:
-            return f"{seconds / size:.3g} {unit}"
+            return f"{float(f'{seconds / size:.2g}'):g} {unit}"
     return f"{seconds:.0f} s" if seconds >= 10 else f"{seconds:.2g} s"
 
 
@@ -87,3 +87,5 @@ def show(table: Table) -> None:
             blocks.append(axis)
         blocks[-1] = [left + right for left, right in zip(blocks[-1], cells, strict=True)]
     say("\n\n".join("\n".join(block) for block in blocks))
+    for name, value in table.details.get("expect", {}).items():
+        say(f"  ⟨{name}⟩ = {value:.6g}")

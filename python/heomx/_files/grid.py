@@ -108,11 +108,13 @@ def _is_data(cells: list[str], width: int) -> bool:
     filled = [cell for cell in cells if cell]
     body = [cell for cell in after_words(cells) if cell]
     numbers = sum(map(is_number, filled))
-    if not numbers:
-        return False
-    if not any(map(is_word, body)) or (numbers > 1 and 2 * numbers >= len(filled)):
+    if not numbers:  # unless they have run together, as in 100.00-87.70
+        return len(filled) == 1 and bool(re.fullmatch(r"[+-]?\d*\.\d+[\d.+-]*", filled[0]))
+    if not any(map(is_word, body)) or 2 * numbers > len(filled):
         return True
-    return len(filled) == width and is_number(filled[0]) and 2 * numbers >= width
+    if not any(map(is_label, body)):  # what is wrong with it is not prose
+        return True
+    return len(cells) == width and 2 * numbers >= width and (numbers > 1 or is_number(filled[0]))
 
 
 def read_grid(text: str, path: PathLike, decimal: str | None, max_rows: int) -> Grid:
@@ -138,8 +140,8 @@ def read_grid(text: str, path: PathLike, decimal: str | None, max_rows: int) -> 
 
 
 def _is_note(cells: list[str], width: int) -> bool:
-    """Whether a line below the data is prose, such as END or the name of a source."""
-    return bool(cells) and cells[0][:1].isalpha() and not _is_data(cells, width)
+    """Whether a line below the data is a rule, or prose such as END or the name of a source."""
+    return bool(re.match(r"[^\W\d]|[-=]{3}", "".join(cells[:1]))) and not _is_data(cells, width)
 
 
 def drop_padding(rows: list[Row], separator: str) -> list[Row]:

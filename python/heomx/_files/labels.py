@@ -37,10 +37,11 @@ def _is_title(rows: list[Row]) -> bool:
 
 
 def data_rows(grid: Grid) -> list[Row]:
-    rows = drop_padding(grid.rows, grid.separator)
-    while _is_title(rows):
+    """The rows below the titles, with every column that the file has."""
+    rows = grid.rows
+    while _is_title([Row(line, list(filter(None, cells))) for line, cells in rows]):
         rows = rows[1:]
-    return drop_padding(rows, grid.separator)
+    return rows
 
 
 def _drop_labels(rows: list[Row], separator: str) -> list[Row]:
@@ -67,7 +68,7 @@ def _without_first_column(rows: list[Row]) -> list[Row]:
 
 def table_rows(grid: Grid) -> list[Row]:
     """The cells of a table alone."""
-    rows = data_rows(grid)
+    rows = drop_padding(data_rows(grid), grid.separator)
     if grid.header[:1] == [""] and _counts([row.cells[0] for row in rows]):
         rows = _without_first_column(rows)  # the index of a data frame
     return _drop_labels(rows, grid.separator)
@@ -98,7 +99,7 @@ def check_order(grid: Grid) -> None:
 
 def matrix_rows(grid: Grid) -> list[Row]:
     """The cells of the matrix alone. A number is taken for a label only if a square is left."""
-    rows = data_rows(grid)
+    rows = drop_padding(data_rows(grid), grid.separator)
     readings: list[tuple[list[str], list[Row]]] = [(grid.header, rows)]
     top, n = [cell for cell in rows[0].cells if cell], len(rows) - 1
     if top and top[0].isalpha():
