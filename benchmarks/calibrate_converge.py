@@ -20,7 +20,7 @@ import heomx as hx
 from heomx._converge.expansions import Levels
 from heomx._job import Job
 
-MOST_NUMBERS = 5e5  # ADOs × d² of the largest reference; a drive costs about four times as much
+MOST_NUMBERS = 1.3e6  # ADOs × d² of the largest reference; a drive costs about four times as much
 
 
 class Outcome(NamedTuple):
@@ -33,6 +33,17 @@ class Outcome(NamedTuple):
     larger: float  # how many times as many ADOs the reference has
     seconds: float
     cost: float  # CPU time of the search over that of its final run
+
+    @property
+    def judged(self):
+        """Whether the reference is large and settled enough to tell the error."""
+        return self.larger >= 3 and self.doubt <= self.tol
+
+    @property
+    def verdict(self):
+        if not self.converged:
+            return "not converged"
+        return "no reference" if not self.judged else "MISSED" if self.error > self.tol else ""
 
 
 def timed(function, *arguments, **options):
@@ -99,7 +110,7 @@ class References:
 
 def measure(case, tol, references):
     arguments = case.model, case.rho0, case.times, tol
-    result, seconds = timed(hx.converge, *arguments, time_limit=30, threads=1)
+    result, seconds = timed(hx.converge, *arguments, time_limit=60, threads=1)
     if seconds < 3:  # again with the expansions cached, as they are for the final run below
         result, seconds = timed(hx.converge, *arguments, threads=1)
     _, final = timed(solve, case, result.settings, result.stats["tol"])
@@ -111,28 +122,26 @@ def measure(case, tol, references):
 
 
 def summarize(outcomes):
-    print("\n| tol | Converged | Error < tol | Largest error / tol | Error < estimate ", end="")
-    print("| Median estimate / error | Median cost | Most ADOs |\n" + "|---" * 8 + "|")
+    header = "tol", "Converged", "With a reference", "Error < tol", "Largest error / tol"
+    header += "Error < estimate", "Estimate / error", "Cost", "Reference / result"
+    print("\n|", " | ".join(header), "|\n" + "|---" * len(header) + "|")
     for tol in sorted({x.tol for x in outcomes}, reverse=True):
         tried = [x for x in outcomes if x.tol == tol]
         met = [x for x in tried if x.converged]
+        judged = [x for x in met if x.judged]
         cells = (
             f"{tol:.0e}",
             f"{len(met)} of {len(tried)}",
-            sum(x.error < tol for x in met),
-            f"{max(x.error for x in met) / tol:.2f}",
-            sum(x.error < x.estimate for x in met),
-            f"{statistics.median(x.estimate / max(x.error, 1e-16) for x in met):.1f}",
+            len(judged),
+            sum(x.error < tol for x in judged),
+            f"{max(x.error for x in judged) / tol:.2f}",
+            sum(x.error < x.estimate for x in judged),
+            f"{statistics.median(x.estimate / max(x.error, 1e-16) for x in judged):.1f}",
             f"{statistics.median(x.cost for x in met):.1f}",
-            f"{max(x.n_ados for x in met):,}",
+            f"{statistics.median(x.larger for x in judged):.0f}",
         )
         print("|", " | ".join(map(str, cells)), "|")
-    doubtful = sum(not x.doubt <= x.tol / 10 for x in outcomes)
-    print(
-        f"\nReferences have {statistics.median(x.larger for x in outcomes):.0f} times the ADOs in "
-        f"the median, and at least {min(x.larger for x in outcomes):.1f} times. {doubtful} of "
-        f"{len(outcomes)} moved by more than tol/10 in their last step."
-    )
+    print("The last three columns are medians: of errors, of CPU times and of ADOs.")
 
 
 def main():
@@ -159,7 +168,7 @@ def main():
                 f"{seed:4}  {case.kind:13} {case.model.dimension:2} {case.reorganization:6.2f} "
                 f"{case.beta:5.1f} {tol:6.0e} {x.error:8.1e} {x.estimate:8.1e} {x.doubt:8.1e} "
                 f"{x.n_ados:7} {x.seconds:6.2f} {x.cost:5.1f}",
-                "not converged" if not x.converged else "MISSED" if x.error > tol else "",
+                x.verdict,
                 flush=True,
             )
     summarize(outcomes)

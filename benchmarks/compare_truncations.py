@@ -20,6 +20,7 @@ REFERENCES = {
 # A bundled model, the decomposition for all truncations, and the errors that it can reach.
 CASES = (
     ("fmo", hx.Pade(2), [1e-3]),
+    ("fmo", hx.Fit(terms=2), [1e-3]),
     ("fmo", hx.Fit(terms=3), [1e-3, 1e-4]),
     ("spin-boson-weak", hx.Fit(terms=5), [1e-3, 1e-4]),
     ("spin-boson-medium", hx.Fit(terms=5), [1e-3, 1e-4]),
@@ -41,7 +42,7 @@ def fewest(source, decomposition, truncations, reference, targets, most):
         size = Job(source.model, decomposition, truncation, None).estimate.n_ados
         if size > most or max(errors[-2:]) < min(targets):
             break
-        if size > 1.2 * sizes[-1]:
+        if size > 1.1 * sizes[-1]:
             sizes.append(size)
             errors.append(np.abs(solve(source, decomposition, truncation) - reference).max())
     met = ([n for i, n in enumerate(sizes) if max(errors[i : i + 2]) < x] for x in targets)

@@ -80,7 +80,7 @@ def test_fmo():
     fmo, exact = hx.read_input("fmo"), np.load(TESTS / "data/fmo_converged.npy")
     times = np.linspace(0, 2000, len(exact))
     check(hx.converge(fmo.model, fmo.initial_state, times), exact, 1e-3)
-    solver = hx.HEOM(fmo.model, hx.Pade(2), hx.Importance(1e-5))
+    solver = hx.HEOM(fmo.model, hx.Pade(2), hx.Importance(3.7e-6))
     assert solver.n_ados < 2024 / 3
     assert abs(solver.evolve(fmo.initial_state, times).states - exact).max() < 1e-3
 
@@ -223,6 +223,15 @@ def test_the_time_limit_gives_the_best_so_far(monkeypatch):
         assert errors[-1] < result.error_estimate + 1e-5  # the error of `exact`
     assert errors[1] < errors[0] / 10
     assert math.isfinite(result.error_estimate)
+
+
+def test_when_every_trial_diverges():
+    model, rho0, times, *_ = problem(61)  # a sharp peak with a Huang-Rhys factor of nine
+    with pytest.warns(hx.ConvergenceWarning, match="unknown error.*weak-coupling"):
+        result = hx.converge(model, rho0, times, memory_limit=1e6)
+    assert result.history.count("diverged") == result.stats["trials"] - 1 > 3
+    assert (result.converged, result.error_estimate) == (False, math.inf)
+    assert result.settings["truncation"] == hx.Depth(0)
 
 
 def test_a_trial_that_overruns_is_cut_short():

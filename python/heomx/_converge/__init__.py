@@ -92,6 +92,8 @@ def _summary(answer: Answer, error: float, tol: float, obstacle: str | None) -> 
         found += " from the truncation alone"
     verdict = "Converged" if obstacle is None else "Not converged"
     summary = f"{verdict} to tol = {tol:g}: trial {answer.trial.number} has {found}."
+    if answer.setting.depth == 0:
+        summary += " No hierarchy gave an answer, so this is only the weak-coupling limit."
     given = (bath.exponents for bath in answer.run.solver.model.baths if bath.exponents)
     if any(exponents.residual_amplitudes.any() for exponents in given):
         summary += " That leaves out the error of the residual exponents, which no setting changes."

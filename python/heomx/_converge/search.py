@@ -16,7 +16,7 @@ from heomx._converge.trials import OutOfBudget, Trial, Trials
 from heomx._importance import Importance, Mode, weigh_modes
 from heomx._job import Job
 from heomx._run import Run
-from heomx._settings import NZ2
+from heomx._settings import NZ2, Depth
 from heomx._validity import find_unphysical
 
 _FIRST_GUESS = 0.3  # the share of tol that the first decompositions are to leave
@@ -82,15 +82,16 @@ class Search:
                 answer = self._add_terms(answer)
                 if answer.error <= tol:
                     return answer
-                if answer.truncation_error < tol / 100:
+                if answer.truncation_error < min(answer.error, 0.01) / 100:
                     self._require_room(answer)
             setting = (self.latest or answer).setting
 
     def best(self) -> Answer:
         """What there is when the budget has run out."""
-        if self.latest is None:  # one tier costs next to nothing, and is better than no answer
-            setting = Setting(self.levels.within(math.inf), 0.1, NZ2())
-            trial, run = self.trials.run(self._job(setting), timed=False)
+        if self.latest is None:  # the weak-coupling master equation: cheap, and rarely unstable
+            setting = Setting(self.levels.within(math.inf), 0.0, NZ2())
+            job = Job(self.trials.model, setting.level.decomposition, Depth(0), setting.closure)
+            trial, run = self.trials.run(job, timed=False)
             assert run is not None
             return Answer(setting, trial, run)
         answer = self.sound or self.latest

@@ -11,6 +11,7 @@ from typing import Any
 from heomx._baths import Fit
 from heomx._checks import ComplexArray, MatrixLike, RealArray
 from heomx._errors import InstabilityError
+from heomx._importance import Importance
 from heomx._job import Job
 from heomx._memory import format_bytes
 from heomx._model import Model
@@ -120,12 +121,12 @@ class Trials:
 
 
 def _cells(trial: Trial) -> tuple[str, ...]:
-    terminator = trial.settings["closure"].terminator
+    truncation, terminator = trial.settings["truncation"], trial.settings["closure"].terminator
     notes = [f'terminator "{terminator}"' if terminator != "diagonal" else "", trial.note]
     return (
         str(trial.number),
         _format_decomposition(trial.settings["decomposition"]),
-        f"{trial.settings['truncation'].threshold:.1e}",
+        f"{truncation.threshold:.1e}" if isinstance(truncation, Importance) else "depth 0",
         f"{trial.stats['n_ados']:,}",
         f"{trial.seconds:.2f}",
         "" if trial.change is None else f"{trial.change:.1e} from {trial.against}",
