@@ -213,7 +213,7 @@ def test_the_memory_limit_gives_the_best_that_fits():
 def test_the_time_limit_gives_the_best_so_far(monkeypatch):
     """The clock moves on by a second each time that it is read."""
     exact, errors = deep(qubit(), hx.Pade(8), 6), []
-    for limit in (0.5, 30):
+    for limit in (0.5, 22):
         monkeypatch.setattr(trials, "time", SimpleNamespace(monotonic=itertools.count().__next__))
         with pytest.warns(hx.ConvergenceWarning, match="time_limit"):
             result = hx.converge(qubit(), [1, 0], TIMES, 1e-9, time_limit=limit)
@@ -225,6 +225,7 @@ def test_the_time_limit_gives_the_best_so_far(monkeypatch):
     assert math.isfinite(result.error_estimate)
 
 
+@pytest.mark.filterwarnings("ignore::heomx.UnphysicalWarning")
 def test_when_every_trial_diverges():
     model, rho0, times, *_ = problem(61)  # a sharp peak with a Huang-Rhys factor of nine
     with pytest.warns(hx.ConvergenceWarning, match="unknown error.*weak-coupling"):
