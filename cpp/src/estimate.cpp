@@ -41,7 +41,7 @@ double closure_bytes(Kernel kernel, double d, double baths, double blocks, doubl
       const double block = 32 * d * (d + 2);
       // Blocks are interpolated once they outgrow the state, unless rates are complex.
       const double most = pairs ? HUGE_VAL : 24e6 + 0.2 * ados * 8 * d * d;
-      return (6 + 3 * d) * ados + std::min(d * blocks * block * (pairs ? 2 : 1), most);
+      return (6 + 2 * d) * ados + std::min(d * blocks * block * (pairs ? 2 : 1), most);
     }
   }
 }
@@ -119,8 +119,10 @@ double Estimate::seconds(double duration, int threads) const {
   const double series = plan.terms * duration / plan.length *
                         std::max(application_seconds_ / detail::available_threads(threads),
                                  std::min(application_seconds_, 2e-5));
+  const double size = vector_bytes_ / sizeof(double);
+  if (size > detail::largest_dense) return series;
   const double reach = std::hypot(fastest_decay_, highest_frequency_) * duration;
-  return std::min(series, detail::dense_seconds(vector_bytes_ / sizeof(double), reach, 200));
+  return std::min(series, detail::dense_seconds(size, reach, 200));
 }
 
 }  // namespace heomx

@@ -29,7 +29,7 @@ Model cleaned(Model model) {
 }
 
 void require_room(const Model& model, const Truncation& truncation, const Closure& closure,
-                        const Options& options) {
+                  const Options& options) {
   detail::check_options(options);
   const Estimate estimate(model, truncation, closure,
                           options.communicator ? options.communicator->size() : 1);
@@ -82,24 +82,25 @@ struct Solver::Parts {
             ".scale must be finite and not negative");
   }
 
-  // Runs `work` with the state in the generator's basis, and brings it back whatever happens.
+  // Runs `work` with the state in the generator's working form, and brings it back whatever
+  // happens.
   void work_on(State& state, const std::function<Signal(double)>& monitor,
                const std::function<void(detail::Dynamics&)>& work) const {
     Team::run(threads(), [&](Team& team) {
-      const auto rotate = [&](bool into_working) {
+      const auto convert = [&](bool into_working) {
         for (std::size_t part = 0; part < state.parts(); ++part) {
-          generator->rotate(team, state.data() + part * generator->size(), into_working);
+          generator->convert(team, state.data() + part * generator->size(), into_working);
         }
       };
       detail::Dynamics dynamics(team, *generator, state.parts(), monitor);
-      rotate(true);
+      convert(true);
       try {
         work(dynamics);
       } catch (...) {
-        rotate(false);
+        convert(false);
         throw;
       }
-      rotate(false);
+      convert(false);
     });
   }
 
@@ -111,10 +112,9 @@ struct Solver::Parts {
 };
 
 Solver::Solver(const Model& model, const Truncation& truncation, const Closure& closure,
-               const Options& options)
-    {
-require_room(model, truncation, closure, options);
-parts_ = std::make_unique<Parts>(model, truncation, closure, options);
+               const Options& options) {
+  require_room(model, truncation, closure, options);
+  parts_ = std::make_unique<Parts>(model, truncation, closure, options);
 }
 Solver::Solver(Solver&&) noexcept = default;
 Solver& Solver::operator=(Solver&&) noexcept = default;
@@ -177,15 +177,15 @@ void Solver::apply(const double* part, double* derivative) {
           "part and derivative overlap");
   detail::Generator& generator = *parts_->generator;
   Team::run(threads(), [&](Team& team) {
-    detail::Buffer<double> rotated(generator.rotates() ? size : 0);
-    if (generator.rotates()) {
+    detail::Buffer<double> converted(generator.converts() ? size : 0);
+    if (generator.converts()) {
       team.for_ranges(size, 16384, [&](std::size_t begin, std::size_t end) {
-        std::copy(part + begin, part + end, rotated.data() + begin);
+        std::copy(part + begin, part + end, converted.data() + begin);
       });
-      generator.rotate(team, rotated.data(), true);
+      generator.convert(team, converted.data(), true);
     }
-    generator.apply(team, generator.rotates() ? rotated.data() : part, {derivative});
-    generator.rotate(team, derivative, false);
+    generator.apply(team, generator.converts() ? converted.data() : part, {derivative});
+    generator.convert(team, derivative, false);
   });
 }
 

@@ -1,6 +1,5 @@
 #include "closure/block_classes.hpp"
 
-#include <cmath>
 #include <cstring>
 
 #include "support/checks.hpp"
@@ -39,14 +38,6 @@ struct Survey {
 };
 
 }  // namespace
-
-Complex snap(Complex decay) {
-  int exponent = 0;
-  std::frexp(std::abs(decay.real()) + std::abs(decay.imag()), &exponent);
-  // Adding and removing a large number drops the low bits.
-  const double large = std::ldexp(1.5, exponent + 8);
-  return {(decay.real() + large) - large, (decay.imag() + large) - large};
-}
 
 BlockClasses::BlockClasses(Team& team, const AdoSet& set, const ClosureTerms& closure,
                            const std::vector<std::size_t>& channel_of_bath, std::size_t channels,

@@ -16,9 +16,6 @@
 
 namespace heomx::detail {
 
-/// γ rounded to 44 bits, so that sums that differ only by rounding share a block.
-Complex snap(Complex decay);
-
 struct BlockClasses {
   /// `decay(ado)` is what a block sees of γ_n. Classes are numbered alike by any team.
   BlockClasses(Team& team, const AdoSet& set, const ClosureTerms& closure,

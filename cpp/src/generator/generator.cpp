@@ -7,9 +7,7 @@ namespace heomx::detail {
 
 simd::Rows Generator::compute(const Chunk& chunk, bool local, const double* x,
                               Worker& worker) const {
-  const std::uint32_t* order = local ? kernel_->order() : nullptr;
-  const simd::Rows rows{order != nullptr ? order + chunk.first : nullptr,
-                        chunk.first,
+  const simd::Rows rows{chunk.first,
                         chunk.count,
                         local,
                         links_->terms.offsets.data(),
@@ -33,11 +31,10 @@ void Generator::add_remaining_terms(const simd::Rows& rows, Worker& worker) cons
   if (siblings.offsets.empty() && jumps_.empty() && !halo_) return;
   const std::size_t elements = d_ * d_;
   for (std::size_t i = 0; i < rows.count; ++i) {
-    const std::size_t ado = rows.list != nullptr ? rows.list[i] : rows.first + i;
+    const std::size_t ado = rows.first + i;
     double* out = rows.out + i * elements;
     if (halo_) halo_->add_rows(ado, out);
-    jumps_.add(rows.own + ado * elements, rows.own + set_.own.partner(ado) * elements, out,
-               worker.work);
+    jumps_.add(rows.own + ado * elements, rows.own + partner(ado) * elements, out, worker.work);
     if (siblings.offsets.empty()) continue;
     for (const Sibling* sibling = siblings.begin(ado); sibling != siblings.end(ado); ++sibling) {
       const auto [slot, weight] = *sibling;
@@ -69,12 +66,12 @@ template <class Change>
 void Generator::transform_pair(double* x, std::size_t slot, Worker& worker,
                                const Change& change) const {
   const std::size_t elements = d_ * d_;
-  double* partner = links_->partners[slot] == 0 ? x : x + elements;
-  worker.work.load_packed(x, partner);
+  double* second = partner(slot) == slot ? x : x + elements;
+  worker.work.load_packed(x, second);
   change(slot, worker.work);
   // ρ_n̄ = ρ_n† makes M_n̄ the transpose of N_n.
-  for (std::size_t a = 0; a < d_ && partner != x; ++a) {
-    for (std::size_t b = 0; b < d_; ++b) partner[a * d_ + b] = worker.work(b, a).real();
+  for (std::size_t a = 0; a < d_ && second != x; ++a) {
+    for (std::size_t b = 0; b < d_; ++b) second[a * d_ + b] = worker.work(b, a).real();
   }
   std::copy_n(worker.work.im(), elements, x);
 }
@@ -125,7 +122,8 @@ Matrix Generator::to_model(const Matrix& matrix) const {
   return rotates_ ? eigenbasis_.vectors * matrix * adjoint(eigenbasis_.vectors) : matrix;
 }
 
-void Generator::rotate(Team& team, double* x, bool into_working) {
+void Generator::convert(Team& team, double* x, bool into_working) {
+  if (order_) order_->permute(team, x, d_ * d_, into_working);
   if (!rotates_) return;
   const Planes vectors(eigenbasis_.vectors);
   const Planes inverse(adjoint(eigenbasis_.vectors));
@@ -145,7 +143,7 @@ void Generator::add(Team& team, const SystemMap& map, const double* x, double* y
   const Ranges ranges(set_.own.size(), kernel_->chunk_rows());
   team.for_each(ranges.count(), [&](std::size_t r, std::size_t worker) {
     for (std::size_t ado = ranges.begin(r); ado < ranges.end(r); ++ado) {
-      map.add(x + ado * elements, x + set_.own.partner(ado) * elements, y + ado * elements,
+      map.add(x + ado * elements, x + partner(ado) * elements, y + ado * elements,
               workers_[worker].work);
     }
   });
@@ -157,7 +155,7 @@ void Generator::transform(Team& team, double* x,
   const Ranges ranges(set_.own.size(), kernel_->chunk_rows());
   team.for_each(ranges.count(), [&](std::size_t r, std::size_t worker) {
     for (std::size_t ado = ranges.begin(r); ado < ranges.end(r); ++ado) {
-      if (set_.own.partner_offset(ado) < 0) continue;
+      if (links_->partners[ado] < 0) continue;
       transform_pair(x + ado * d_ * d_, ado, workers_[worker], change);
     }
   });

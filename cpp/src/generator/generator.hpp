@@ -15,10 +15,12 @@
 #include "generator/system_map.hpp"
 #include "heomx/model.hpp"
 #include "heomx/settings.hpp"
+#include "hierarchy/decay_order.hpp"
 
 namespace heomx::detail {
 
-/// It works in the basis that suits its kernel: the model's own, or the eigenbasis of H.
+/// It works in the form that suits its kernel: in the eigenbasis of H for the dense one, and with
+/// ADOs in their DecayOrder for the site kernels.
 class Generator {
  public:
   /// Keeps references to `set` and to the communicator. The model's matrices are exactly Hermitian.
@@ -43,11 +45,11 @@ class Generator {
   /// Carries out `update` on x and Lx, and returns this rank's share of ‖y‖².
   double apply(Team& team, const double* x, const simd::Update& update);
 
-  /// Between the model's basis and the working one.
-  bool rotates() const { return rotates_; }
+  /// Between the model's form and the working one.
+  bool converts() const { return rotates_ || order_; }
   Matrix to_working(const Matrix& matrix) const;
   Matrix to_model(const Matrix& matrix) const;
-  void rotate(Team& team, double* x, bool into_working);
+  void convert(Team& team, double* x, bool into_working);
   /// In the working basis.
   Resolvent resolvent() const;
 
@@ -68,10 +70,13 @@ class Generator {
     Workpiece work;
   };
 
+  std::size_t partner(std::size_t slot) const {
+    return slot + static_cast<std::size_t>(links_->partners[slot]);
+  }
   void tabulate_decay(Team& team, const Graph& graph);
   void find_corners(Team& team, const Model& model);
-  /// Slots [begin, end) in chunks, by their own order with pairs whole, or by the kernel's.
-  std::vector<Chunk> cut(std::size_t begin, std::size_t end, bool keep_pairs) const;
+  /// Slots [begin, end) in chunks.
+  std::vector<Chunk> cut(std::size_t begin, std::size_t end) const;
   void put_interior_first(Team& team);
   void hire(Team& team);
 
@@ -90,6 +95,7 @@ class Generator {
   std::size_t d_;
   Eigenbasis eigenbasis_;
   bool rotates_ = false;
+  std::unique_ptr<DecayOrder> order_;
   std::unique_ptr<Links> links_;
   std::unique_ptr<RowKernel> kernel_;
   SystemMap jumps_;

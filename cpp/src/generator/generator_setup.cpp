@@ -18,9 +18,16 @@ Generator::Generator(Team& team, const Model& model, const Closure& closure, con
       d_(model.hamiltonian.dimension()),
       eigenbasis_(model.hamiltonian) {
   const bool full = closure.terminator == Terminator::full;
-  const Graph graph(team, set, full);
-  // The dense kernel takes the real and imaginary parts of V apart itself.
+
   const Kernel family = kernel_family(model, closure, options.kernel);
+  const ClosureTerms terms(model, closure, set.modes, eigenbasis_);
+  std::optional<AdoSet> sorted;
+  if (family == Kernel::site && terms.depends_on_decay()) {
+    order_ = std::make_unique<DecayOrder>(team, set);
+    sorted.emplace(order_->sorted(team));
+  }
+  const Graph graph(team, sorted ? *sorted : set, full);
+  // The dense kernel takes the real and imaginary parts of V apart itself.
   std::vector<bool> complex_coupling(model.baths.size());
   for (std::size_t j = 0; j < model.baths.size(); ++j) {
     complex_coupling[j] = family == Kernel::small && !is_real(model.baths[j].coupling);
@@ -28,9 +35,8 @@ Generator::Generator(Team& team, const Model& model, const Closure& closure, con
   links_ = std::make_unique<Links>(team, graph, complex_coupling);
   tabulate_decay(team, graph);
 
-  const ClosureTerms terms(model, closure, set.modes, eigenbasis_);
   const double memory = memory_limit(options) - static_cast<double>(links_->bytes());
-  const KernelInput input{team, model, eigenbasis_, set, terms, *links_, simd_, memory};
+  const KernelInput input{team, model, eigenbasis_, graph.set(), terms, *links_, simd_, memory};
   if (family == Kernel::small) kernel_ = make_small_kernel(input);
   if (family == Kernel::site) kernel_ = make_site_kernel(input, options.kernel);
   if (!kernel_) kernel_ = make_dense_kernel(input);
@@ -43,10 +49,10 @@ Generator::Generator(Team& team, const Model& model, const Closure& closure, con
   if (full && !terminator_) terminator_.emplace(std::vector<double>(d_), identity(d_));
 
   const std::size_t own = set.own.size();
-  chunks_ = cut(0, own, kernel_->order() == nullptr);
-  ghost_chunks_ = cut(own, graph.first_outside(), true);
-  outside_chunks_ = cut(graph.first_outside(), graph.slots(), true);
-  extra_ = Buffer<double>((graph.slots() - own) * d_ * d_);
+  chunks_ = cut(0, own);
+  ghost_chunks_ = cut(own, graph.first_outside());
+  outside_chunks_ = cut(graph.first_outside(), graph.slots());
+  if (graph.slots() > own) extra_ = Buffer<double>((graph.slots() - own) * d_ * d_);
   interior_ = chunks_.size();
   if (communicator_ != nullptr) {
     halo_ = std::make_unique<Halo>(team, graph, *communicator_, d_ * d_);
@@ -58,7 +64,8 @@ Generator::Generator(Team& team, const Model& model, const Closure& closure, con
 std::size_t Generator::bytes() const {
   const std::size_t chunks = chunks_.size() + ghost_chunks_.size() + outside_chunks_.size();
   return set_.own.bytes() + links_->bytes() + kernel_->bytes() + decay_re_.bytes() +
-         decay_im_.bytes() + extra_.bytes() + chunks * sizeof(Chunk) + (halo_ ? halo_->bytes() : 0);
+         decay_im_.bytes() + extra_.bytes() + chunks * sizeof(Chunk) +
+         (halo_ ? halo_->bytes() : 0) + (order_ ? order_->bytes() : 0);
 }
 
 void Generator::tabulate_decay(Team& team, const Graph& graph) {
@@ -74,7 +81,7 @@ void Generator::tabulate_decay(Team& team, const Graph& graph) {
       if (!decay_im_.empty()) decay_im_[first + i] = decay.imag();
     });
   };
-  tabulate(set_.own, 0);
+  tabulate(graph.set().own, 0);
   tabulate(graph.outside(), graph.first_outside());
 }
 
@@ -135,15 +142,13 @@ void Generator::find_corners(Team& team, const Model& model) {
   corners_.push_back(widest);
 }
 
-std::vector<Generator::Chunk> Generator::cut(std::size_t begin, std::size_t end,
-                                             bool keep_pairs) const {
+std::vector<Generator::Chunk> Generator::cut(std::size_t begin, std::size_t end) const {
   std::vector<Chunk> chunks;
-  while (begin < end) {
-    std::size_t next = std::min(end, begin + kernel_->chunk_rows());
-    if (keep_pairs && links_->partners[next - 1] > 0) ++next;
-    chunks.push_back({begin, static_cast<std::uint32_t>(next - begin),
+  for (std::size_t first = begin; first < end; first += chunks.back().count) {
+    const std::size_t next =
+        chunk_start(*links_, begin, end, kernel_->chunk_rows(), chunks.size() + 1);
+    chunks.push_back({first, static_cast<std::uint32_t>(next - first),
                       static_cast<std::uint32_t>(chunks.size())});
-    begin = next;
   }
   return chunks;
 }
@@ -157,18 +162,18 @@ void Generator::put_interior_first(Team& team) {
            (siblings.offsets.empty() ||
             std::none_of(siblings.begin(ado), siblings.end(ado), elsewhere));
   };
-  const std::uint32_t* order = kernel_->order();
+
   std::vector<std::uint8_t> interior(chunks_.size(), 1);
   team.for_items(chunks_.size(), [&](std::size_t c) {
     for (std::size_t at = chunks_[c].first; at < chunks_[c].first + chunks_[c].count; ++at) {
-      if (!is_interior(order != nullptr ? order[at] : at)) interior[c] = 0;
+      if (!is_interior(at)) interior[c] = 0;
     }
   });
   std::vector<Chunk> inner;
-std::vector<Chunk> outer;
-for (const Chunk& chunk : chunks_) (interior[chunk.number] != 0 ? inner : outer).push_back(chunk);
-interior_ = inner.size();
-std::copy(outer.begin(), outer.end(), std::copy(inner.begin(), inner.end(), chunks_.begin()));
+  std::vector<Chunk> outer;
+  for (const Chunk& chunk : chunks_) (interior[chunk.number] != 0 ? inner : outer).push_back(chunk);
+  interior_ = inner.size();
+  std::copy(outer.begin(), outer.end(), std::copy(inner.begin(), inner.end(), chunks_.begin()));
 }
 
 void Generator::hire(Team& team) {

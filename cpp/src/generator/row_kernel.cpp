@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "closure/block_classes.hpp"
+#include "hierarchy/decay_order.hpp"
 #include "support/checks.hpp"
 
 namespace heomx::detail {
@@ -21,6 +21,12 @@ Buffer<double> KernelInput::allocate(std::size_t count) const {
   const auto bytes = static_cast<double>(count * sizeof(double));
   check_memory(bytes, memory, static_cast<double>(set.total), "for its closure tables alone");
   return Buffer<double>(count);
+}
+
+std::size_t chunk_start(const Links& links, std::size_t begin, std::size_t end, std::size_t rows,
+                        std::size_t chunk) {
+  const std::size_t start = std::min(end, begin + chunk * rows);
+  return start < end && links.partners[start] < 0 ? start + 1 : start;
 }
 
 std::optional<std::size_t> site_of(const Matrix& coupling) {

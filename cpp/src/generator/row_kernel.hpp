@@ -36,16 +36,18 @@ struct KernelInput {
   Buffer<double> allocate(std::size_t count) const;
 };
 
+/// Where chunk number `chunk` of the slots [begin, end) starts, so that it splits no pair.
+std::size_t chunk_start(const Links& links, std::size_t begin, std::size_t end, std::size_t rows,
+                        std::size_t chunk);
+
 class RowKernel {
  public:
   virtual ~RowKernel() = default;
   virtual Kernel kind() const = 0;
-  /// Rows in a chunk, which is as many as keep the scratch in cache. A pair may add one.
+  /// Rows in a chunk, which is as many as keep the scratch in cache. A pair may add or remove one.
   virtual std::size_t chunk_rows() const = 0;
   /// Doubles of scratch for a chunk.
   virtual std::size_t scratch_size() const = 0;
-  /// The own ADOs in the order of their chunks. Null for their own order, with pairs kept whole.
-  virtual const std::uint32_t* order() const { return nullptr; }
   /// `chunk` numbers the rows if rows.local.
   virtual void compute(const simd::Rows& rows, std::size_t chunk) const = 0;
   virtual std::size_t bytes() const = 0;

@@ -11,10 +11,6 @@
 namespace heomx::detail {
 namespace {
 
-std::size_t tune(const char* n, std::size_t v) {
-  const char* e = getenv(n);
-  return e ? atoi(e) : v;
-}
 class SiteKernel final : public RowKernel {
  public:
   /// With a grid, `classes` go by its intervals and the blocks are polynomials.
@@ -23,8 +19,7 @@ class SiteKernel final : public RowKernel {
       : simd_(input.simd),
         d_(input.model.hamiltonian.dimension()),
         cross_size_(blocks.cross_size()),
-        chunk_rows_(
-            std::clamp<std::size_t>(tune("CHUNK", 2700) / (d_ * cross_size_) / 3 * 3, 6, 96)),
+        chunk_rows_(std::clamp<std::size_t>(5400 / (d_ * cross_size_) / 3 * 3, 24, 96)),
         powers_(grid != nullptr ? DecayGrid::nodes : 1) {
     for (const LinkOperator& link : input.links.operators) {
       const std::size_t site = blocks.site_of_bath()[link.bath];
@@ -35,17 +30,21 @@ class SiteKernel final : public RowKernel {
                         partner * link.right.imag(), direct * link.right.real(), site});
     }
     const Buffer<std::uint64_t> first_block = tabulate(input, blocks, classes, grid);
-    sort_ados(input, grid);
+    if (grid != nullptr) {
+      abscissas_ = Buffer<double>(input.set.own.size());
+      input.team.for_items(abscissas_.size(), [&](std::size_t ado) {
+        abscissas_[ado] = grid->abscissa(input.decay(ado).real());
+      });
+    }
     group_ados(input, classes, first_block);
   }
 
   Kernel kind() const override { return powers_ > 1 ? Kernel::interpolated : Kernel::site; }
   std::size_t chunk_rows() const override { return chunk_rows_; }
   std::size_t scratch_size() const override { return (chunk_rows_ + 1) * d_ * cross_size_; }
-  const std::uint32_t* order() const override { return order_.data(); }
+
   std::size_t bytes() const override {
-    return blocks_.bytes() + abscissas_.bytes() + order_.bytes() + groups_.bytes() +
-           members_.bytes();
+    return blocks_.bytes() + abscissas_.bytes() + groups_.bytes() + members_.bytes();
   }
   void compute(const simd::Rows& rows, std::size_t chunk) const override {
     simd::SiteKernel kernel{links_.data(), blocks_.data(), powers_, abscissas_.data(), nullptr, 0,
@@ -95,32 +94,10 @@ class SiteKernel final : public RowKernel {
     return first;
   }
 
-  // ADOs of equal γ share most blocks. Sorting by it only within windows keeps links local.
-  void sort_ados(const KernelInput& input, const DecayGrid* grid) {
-    const std::size_t count = input.set.own.size();
-    order_ = Buffer<std::uint32_t>(count);
-    if (grid != nullptr) abscissas_ = Buffer<double>(count);
-    const std::size_t window =
-        chunk_rows_ * (grid != nullptr ? tune("IWINDOW", 256) : tune("WINDOW", 32));
-    input.team.for_each((count + window - 1) / window, [&](std::size_t w, std::size_t) {
-      std::vector<std::tuple<double, double, std::uint32_t>> ranked;
-      for (std::size_t ado = w * window; ado < std::min(count, (w + 1) * window); ++ado) {
-        Complex rank = input.closure_decay(ado);
-        if (grid != nullptr) {
-          rank = grid->interval(input.decay(ado).real());
-          abscissas_[ado] = grid->abscissa(input.decay(ado).real());
-        }
-        ranked.emplace_back(rank.real(), rank.imag(), static_cast<std::uint32_t>(ado));
-      }
-      std::sort(ranked.begin(), ranked.end());
-      for (std::size_t i = 0; i < ranked.size(); ++i)
-        order_[w * window + i] = std::get<2>(ranked[i]);
-    });
-  }
-
   void group_ados(const KernelInput& input, const BlockClasses& classes,
                   const Buffer<std::uint64_t>& first_block) {
-    const std::size_t chunks = (order_.size() + chunk_rows_ - 1) / chunk_rows_;
+    const std::size_t ados = input.set.own.size();
+    const std::size_t chunks = (ados + chunk_rows_ - 1) / chunk_rows_;
     struct Plan {
       std::vector<simd::SiteGroup> groups;
       std::vector<std::uint8_t> members;
@@ -131,14 +108,15 @@ class SiteKernel final : public RowKernel {
     input.team.for_ranges(chunks, 4, [&](std::size_t begin, std::size_t end) {
       std::vector<std::uint64_t> uses;  // block << 8 | place in the chunk
       for (std::size_t chunk = begin; chunk < end; ++chunk) {
-        const std::size_t start = chunk * chunk_rows_;
+        const std::size_t start = chunk_start(input.links, 0, ados, chunk_rows_, chunk);
+        const std::size_t next = chunk_start(input.links, 0, ados, chunk_rows_, chunk + 1);
         Plan& plan = plans[chunk];
         for (std::size_t pass = 0; pass < 2 * d_; ++pass) {
           const auto from_partner = static_cast<std::uint8_t>(pass / d_);
           const auto site = static_cast<std::uint16_t>(pass % d_);
           uses.clear();
-          for (std::size_t i = 0; i < std::min(chunk_rows_, order_.size() - start); ++i) {
-            const std::uint32_t c = classes.class_of[order_[start + i] * d_ + site];
+          for (std::size_t i = 0; i < next - start; ++i) {
+            const std::uint32_t c = classes.class_of[(start + i) * d_ + site];
             const std::uint64_t block = first_block[c] + from_partner;
             if (block < first_block[c + 1]) uses.push_back(block << 8U | i);
           }
@@ -173,10 +151,11 @@ class SiteKernel final : public RowKernel {
   std::size_t cross_size_;
   std::size_t chunk_rows_;
   std::size_t powers_;
+
   std::vector<simd::SiteLink> links_;
   Buffer<double> blocks_;
   Buffer<double> abscissas_;
-  Buffer<std::uint32_t> order_;
+
   RowLists<simd::SiteGroup> groups_;
   RowLists<std::uint8_t> members_;
 };

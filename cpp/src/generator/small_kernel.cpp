@@ -3,6 +3,7 @@
 
 #include "closure/block_classes.hpp"
 #include "generator/row_kernel.hpp"
+#include "hierarchy/decay_order.hpp"
 
 namespace heomx::detail {
 namespace {

@@ -114,6 +114,15 @@ AdoSet::AdoSet(Team& team, std::vector<Mode> all_modes, Membership rule, int thi
   });
 }
 
+AdoSet::AdoSet(const AdoSet& set, IndexList reordered)
+    : modes(set.modes),
+      membership(set.membership),
+      rank(set.rank),
+      total(set.total),
+      first(set.first),
+      own(std::move(reordered)),
+      lasts(set.lasts) {}
+
 int AdoSet::owner(IndexView leader) const {
   return static_cast<int>(std::lower_bound(lasts.begin(), lasts.end(), leader, precedes) -
                           lasts.begin());

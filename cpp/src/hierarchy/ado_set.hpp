@@ -18,6 +18,9 @@ struct AdoSet {
   AdoSet(Team& team, std::vector<Mode> all_modes, Membership rule, int this_rank, int ranks,
          Communicator* communicator);
 
+  /// The same share, listed in another order.
+  AdoSet(const AdoSet& set, IndexList reordered);
+
   /// The rank that holds the pair led by `leader`.
   int owner(IndexView leader) const;
 

@@ -5,7 +5,6 @@
 // m and m + 1 vectors. A step ends where that difference would exceed the allowance.
 #include <cmath>
 
-
 #include "propagate/exponential.hpp"
 #include "propagate/stepper.hpp"
 
@@ -69,7 +68,7 @@ class Arnoldi final : public Stepper {
     for (std::size_t j = 0; j < columns.size(); ++j) {
       std::copy(columns[j].begin(), columns[j].end(), &hessenberg[j * size]);
     }
-    flow_ = std::make_unique<Exponential>(dynamics_.generator().simd(), size, std::move(hessenberg), request.span);
+    flow_ = std::make_unique<Exponential>(dynamics_, size, std::move(hessenberg), request.span);
     roots_.clear();
     for (const double* v : basis_) dynamics_.append_root(v, roots_);
     dynamics_.share(roots_);

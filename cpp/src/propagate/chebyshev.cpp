@@ -5,7 +5,6 @@
 // the spectrum for a better ellipse.
 #include <array>
 #include <cmath>
-#include <cstdio>
 #include <optional>
 
 #include "propagate/ellipse.hpp"
@@ -30,10 +29,6 @@ class Chebyshev final : public Stepper {
       }
       const double h = request.span < 1.01 * plan_.length ? request.span : plan_.length;
       const std::optional<double> error = sum_series(x, h, request);
-      if (getenv("DEBUG"))
-        fprintf(stderr, "t=%g h=%g c=%g r=%g q=%g plan=%g used=%zu ok=%d err=%g\n", request.time, h,
-                plan_.ellipse.center, plan_.ellipse.radius, plan_.ellipse.shape, plan_.terms, used_,
-                (int)error.has_value(), error.value_or(0));
       const bool slow = !error || static_cast<double>(used_) > 1.1 * plan_.terms + 4;
       const bool learnt = slow && probe();
       if (!error && (!learnt || attempt > 1)) longest_ = h / 2;
@@ -104,8 +99,6 @@ class Chebyshev final : public Stepper {
     const double re = dots[1] / dots[0];
     const double im = std::sqrt(std::max(0.0, image_norm * image_norm / dots[0] - re * re));
     const Complex point = 1.05 * Complex(std::min(re, 0.0), im);
-    if (getenv("DEBUG"))
-      fprintf(stderr, "probe %g %g holds=%d\n", re, im, plan_.ellipse.holds(point));
     if (!std::isfinite(re + im) || plan_.ellipse.holds(point)) return false;
     points_.push_back(point);
     return true;

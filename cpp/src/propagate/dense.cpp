@@ -17,7 +17,7 @@ class Dense final : public Stepper {
     if (!flow_) {
       for (longest_ = request.to_output; longest_ > request.span / 64;) longest_ /= 2;
       while (2 * longest_ <= request.span / 64) longest_ *= 2;
-      flow_.emplace(dynamics_.generator().simd(), size_, assemble(), longest_);
+      flow_.emplace(dynamics_, size_, assemble(), longest_);
     }
     dynamics_.poll();
     double length = std::min(request.to_output, request.span);

@@ -2,13 +2,8 @@
 
 #include <algorithm>
 #include <cmath>
-#include <cstdlib>
 
 namespace heomx::detail {
-static double tune(const char* n, double v) {
-  const char* e = getenv(n);
-  return e ? atof(e) : v;
-}
 
 Ellipse Ellipse::around(const std::vector<Complex>& points, double left, double right) {
   const double center = (left + right) / 2;
@@ -72,7 +67,7 @@ std::vector<double> Ellipse::coefficients(double h, std::size_t count) const {
 SeriesPlan plan_series(const std::vector<Complex>& points, double span, double longest,
                        double error_rate) {
   // Longer series gain little, and would make checkpoints rare.
-  const double most_terms = tune("TERMS", 400);
+  constexpr double most_terms = 400;
   double left = 0;
   double size = 1e-3 / span;
   for (const Complex point : points) {
@@ -85,8 +80,8 @@ SeriesPlan plan_series(const std::vector<Complex>& points, double span, double l
     for (const double margin : {1.0, 4.0, 16.0}) {
       const Ellipse ellipse = Ellipse::around(points, left - margin * right, right);
       const auto allowance = [&](double h) { return std::clamp(error_rate * h, 2e-15, 1e-2); };
-      double h = std::min({span, longest, 16 / right});
-      h = std::min(h, std::max(3.0, std::log(allowance(h) / tune("ROUND", 2e-15))) / right);
+      double h = std::min({span, longest, 24 / right});
+      h = std::min(h, std::max(3.0, std::log(allowance(h) / 1e-15)) / right);
       h *= std::min(1.0, most_terms / ellipse.terms(h, allowance(h)));
       h = span / std::ceil(span / h);
       const double terms = ellipse.terms(h, allowance(h));

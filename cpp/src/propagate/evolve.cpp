@@ -75,13 +75,16 @@ class Evolution {
             "the dense propagator runs on one rank only");
     if (options_.propagator != Propagator::automatic) return options_.propagator;
     const auto size = static_cast<double>(generator_.size());
-    if (!alone || size > 1500 || duration_ == 0 ||
+    if (!alone || size > largest_dense || duration_ == 0 ||
         dense_vectors() * dynamics_.vector_bytes() > memory_) {
       return Propagator::chebyshev;
     }
     const SeriesPlan plan = plan_series(generator_.spectral_corners(), duration_, HUGE_VAL,
                                         options_.tolerance / duration_);
-    const double series_seconds = plan.terms * duration_ / plan.length * (3e-7 + 4e-9 * size);
+    const std::size_t d = generator_.dimension();
+    const double application_seconds =
+        5e-7 + size / static_cast<double>(d * d) * row_seconds(generator_.kernel(), d, 2, 2);
+    const double series_seconds = plan.terms * duration_ / plan.length * application_seconds;
     return dense_seconds(size, reach(), static_cast<double>(times_.size())) < series_seconds
                ? Propagator::dense
                : Propagator::chebyshev;

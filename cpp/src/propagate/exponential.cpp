@@ -10,12 +10,26 @@ namespace {
 
 // With ‖δA‖ ≤ 1/64, the first term beyond this order is below 1e-17 of the first.
 constexpr int order = 7;
+// A large matrix is multiplied in contiguous square tiles of this side.
+constexpr std::size_t side = 48;
+
+// visit(place in the matrix, place in its tiles, length) for each run of a row within a tile.
+template <class Visit>
+void for_runs(std::size_t size, std::size_t tiles, const Visit& visit) {
+  for (std::size_t row = 0; row < size; ++row) {
+    for (std::size_t t = 0; t < tiles; ++t) {
+      visit(row * size + t * side, ((row / side * tiles + t) * side + row % side) * side,
+            std::min(side, size - t * side));
+    }
+  }
+}
 
 }  // namespace
 
-Exponential::Exponential(const simd::Table& simd, std::size_t size, std::vector<double> columns,
+Exponential::Exponential(Dynamics& dynamics, std::size_t size, std::vector<double> columns,
                          double typical)
-    : simd_(simd),
+    : dynamics_(dynamics),
+      simd_(dynamics.generator().simd()),
       size_(size),
       columns_(std::move(columns)),
       shortest_(typical),
@@ -34,8 +48,33 @@ Exponential::Exponential(const simd::Table& simd, std::size_t size, std::vector<
 std::vector<double> Exponential::product(const std::vector<double>& left,
                                          const std::vector<double>& right) const {
   std::vector<double> result(size_ * size_);
-  const std::array<const double*, 2> factors{left.data(), right.data()};
-  simd_.products(size_, 1, factors.data(), result.data());
+  if (size_ <= 4 * side) {
+    const std::array<const double*, 2> factors{left.data(), right.data()};
+    simd_.products(size_, 1, factors.data(), result.data());
+    return result;
+  }
+  const std::size_t tiles = (size_ + side - 1) / side;
+  std::vector<double> a(tiles * tiles * side * side);
+  std::vector<double> b(a.size());
+  std::vector<double> c(a.size());
+  for_runs(size_, tiles, [&](std::size_t plain, std::size_t tiled, std::size_t length) {
+    std::copy_n(&left[plain], length, &a[tiled]);
+    std::copy_n(&right[plain], length, &b[tiled]);
+  });
+  for (std::size_t i = 0; i < tiles; ++i) {
+    dynamics_.poll();
+    dynamics_.team().for_each(tiles, [&](std::size_t j, std::size_t) {
+      std::vector<const double*> factors;
+      for (std::size_t k = 0; k < tiles; ++k) {
+        factors.push_back(&a[(i * tiles + k) * side * side]);
+        factors.push_back(&b[(k * tiles + j) * side * side]);
+      }
+      simd_.products(side, tiles, factors.data(), &c[(i * tiles + j) * side * side]);
+    });
+  }
+  for_runs(size_, tiles, [&](std::size_t plain, std::size_t tiled, std::size_t length) {
+    std::copy_n(&c[tiled], length, &result[plain]);
+  });
   return result;
 }
 
@@ -73,19 +112,20 @@ void Exponential::advance(double* c, double t) {
     for (std::size_t i = 0; i < size_; ++i) c[i] += term_[i];
   };
   // It may exceed every integer type.
- double count = std::round(t / shortest_);
+  double count = std::round(t / shortest_);
   const double rest = t - count * shortest_;
+  if (count > 0) rung(static_cast<std::size_t>(std::ilogb(count)));
   for (std::size_t k = 0; count > 0; ++k) {
-const bool odd = std::fmod(count, 2.0) != 0;
-count = std::floor(count / 2);
-if (!odd) continue;
+    const bool odd = std::fmod(count, 2.0) != 0;
+    count = std::floor(count / 2);
+    if (!odd) continue;
     multiply(rung(k), c, 1, term_.data());
     add_term();
   }
   std::copy_n(c, size_, term_.data());
   double bound = std::abs(rest) * norm_;
   for (int m = 1; m <= order && bound > 1e-17; ++m) {
- bound *= std::abs(rest) * norm_ / (m + 1);
+    bound *= std::abs(rest) * norm_ / (m + 1);
     multiply(columns_, term_.data(), rest / m, term_.data());
     add_term();
   }

@@ -4,7 +4,7 @@
 #include <cstddef>
 #include <vector>
 
-#include "generator/simd/table.hpp"
+#include "propagate/dynamics.hpp"
 
 namespace heomx::detail {
 
@@ -14,12 +14,12 @@ class Exponential {
  public:
   /// `columns` is A by columns. δ is `typical` over a power of two, so that t = typical is
   /// cheapest.
-  Exponential(const simd::Table& simd, std::size_t size, std::vector<double> columns,
-              double typical);
+  Exponential(Dynamics& dynamics, std::size_t size, std::vector<double> columns, double typical);
 
   double shortest() const { return shortest_; }
   /// ‖A‖₁.
   double norm() const { return norm_; }
+  /// For a large A it asks the monitor, but only before it changes c.
   void advance(double* c, double t);
 
  private:
@@ -29,6 +29,7 @@ class Exponential {
   /// out = factor · matrix · c.
   void multiply(const std::vector<double>& matrix, const double* c, double factor, double* out);
 
+  Dynamics& dynamics_;
   const simd::Table& simd_;
   std::size_t size_;
   std::vector<double> columns_;

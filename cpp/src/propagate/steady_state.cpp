@@ -161,8 +161,7 @@ SteadyReport solve_steady_state(Dynamics& dynamics, const Model& model, double* 
   };
 
   SteadyReport report;
-  std::size_t restart =
-      std::min<std::size_t>(most, getenv("RESTART") ? atoi(getenv("RESTART")) : 30);
+  std::size_t restart = std::min<std::size_t>(most, 30);
   double norm = dynamics.norm(x);
   require(std::isfinite(norm) && norm > 0, "guess must be finite and not zero");
   bool solved = false;

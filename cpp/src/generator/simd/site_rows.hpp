@@ -21,7 +21,11 @@ class SiteRows {
       __builtin_memset(rows_.scratch, 0, rows_.count * d() * cross() * sizeof(double));
     }
     for (size_t i = 0; i < rows_.count; ++i) add_links(i);
-    for (size_t i = 0; i < rows_.count; ++i) assemble(i);
+    for (size_t i = 0; i < rows_.count; ++i) {
+      const size_t in_next_chunk = rows_.first + rows_.count + i;
+      if (in_next_chunk < rows_.own_count) prefetch_column(rows_.own + in_next_chunk * d() * d());
+      assemble(i);
+    }
   }
 
  private:
@@ -33,24 +37,30 @@ class SiteRows {
     return rows_.scratch + (i * d() + site) * cross();
   }
 
+  // Fetches one element of each row of an array: a column, and for a small d everything.
+  HEOMX_INLINE void prefetch_column(const double* top) const {
+    for (size_t row = 0; row < d(); ++row) __builtin_prefetch(top + row * d());
+  }
+
   // Vectors first to first + Outputs of one block, for Ados ADOs that share each load of it.
   template <size_t Ados, size_t Outputs>
   HEOMX_INLINE void apply_tile(SiteGroup group, const std::uint8_t* members, size_t first) const {
     const double* x[Ados];
     HEOMX_UNROLL
     for (size_t t = 0; t < Ados; ++t) {
-      const size_t slot = slot_of(rows_, members[t]);
+      const size_t slot = rows_.first + members[t];
       x[t] = rows_.own + (group.from_partner != 0 ? partner_of(rows_, slot) : slot) * d() * d();
     }
     const double* block =
         kernel_.blocks + size_t{group.block} * kernel_.powers * 2 * d() * cross() + first * W;
     Vector<W> sums[Ados][Outputs] = {};
     const auto add_input = [&](size_t at) {
+      // The shorter side of the tile is the one that stays in registers.
       HEOMX_UNROLL
-      for (size_t p = 0; p < Outputs; ++p) {
-        const Vector<W> factors = load<W>(block + p * W);
-        HEOMX_UNROLL
-        for (size_t t = 0; t < Ados; ++t) sums[t][p] += x[t][at] * factors;
+      for (size_t k = 0; k < Ados * Outputs; ++k) {
+        const size_t t = Ados < Outputs ? k % Ados : k / Outputs;
+        const size_t p = Ados < Outputs ? k / Ados : k % Outputs;
+        sums[t][p] += x[t][at] * load<W>(block + p * W);
       }
       block += cross();
     };
@@ -64,7 +74,7 @@ class SiteRows {
       if (--power == 0) break;
       HEOMX_UNROLL
       for (size_t t = 0; t < Ados; ++t) {
-        const double abscissa = kernel_.abscissas[slot_of(rows_, members[t])];
+        const double abscissa = kernel_.abscissas[rows_.first + members[t]];
         HEOMX_UNROLL
         for (size_t p = 0; p < Outputs; ++p) sums[t][p] *= abscissa;
       }
@@ -102,9 +112,16 @@ class SiteRows {
   }
 
   HEOMX_INLINE void add_links(size_t i) const {
-    const size_t slot = slot_of(rows_, i);
+    const size_t slot = rows_.first + i;
+    constexpr std::ptrdiff_t lookahead = 16;
+    const Term* last = rows_.terms + rows_.offsets[rows_.first + rows_.count];
     const Term* end = rows_.terms + rows_.offsets[slot + 1];
     for (const Term* term = rows_.terms + rows_.offsets[slot]; term != end; ++term) {
+      // No hardware prefetcher can guess what the links read.
+      if (last - term > lookahead) {
+        const Term later = term[lookahead];
+        prefetch_column(array_of(rows_, later.slot, d() * d()) + kernel_.links[later.op].site);
+      }
       const SiteLink link = kernel_.links[term->op];
       const double* x = array_of(rows_, term->slot, d() * d());
       double* row_out = results(i, link.site);
@@ -122,7 +139,7 @@ class SiteRows {
 
   // out = rows + columns − Re γ · M − Im γ · N.
   HEOMX_INLINE void assemble(size_t i) const {
-    const size_t slot = slot_of(rows_, i);
+    const size_t slot = rows_.first + i;
     const double* x = rows_.local ? rows_.own + slot * d() * d() : nullptr;
     const double decay = rows_.local ? rows_.decay_re[slot] : 0;
     if (rows_.local && rows_.partners[slot] != 0) {

@@ -5,12 +5,13 @@
 
 namespace heomx::detail::simd::HEOMX_UNIT {
 
-// E = d² inputs, and outputs padded to P.
-template <size_t E, size_t P, bool Elementwise, size_t W = at_most(4)>
-void small_rows_of(const SmallKernel& kernel, const Rows& shared) {
+// E = d² inputs, and outputs padded to P. A term is so cheap that it pays to know whether any slot
+// lies in rows.extra.
+template <size_t E, size_t P, bool Elementwise, bool Extra, size_t W = at_most(4)>
+void small_rows_of(const SmallKernel kernel, const Rows rows) {
   constexpr size_t pieces = P / W;
   constexpr size_t chains = pieces > 2 ? 2 : 4;  // Independent sums hide their latency.
-  const Rows rows = shared;
+
   for (size_t i = 0; i < rows.count; ++i) {
     const size_t slot = rows.first + i;
     Vector<W> sums[chains][pieces] = {};
@@ -30,7 +31,7 @@ void small_rows_of(const SmallKernel& kernel, const Rows& shared) {
     }
     const Term* end = rows.terms + rows.offsets[slot + 1];
     for (const Term* term = rows.terms + rows.offsets[slot]; term != end; ++term) {
-      const double* x = array_of(rows, term->slot, E);
+      const double* x = Extra ? array_of(rows, term->slot, E) : rows.own + term->slot * E;
       if constexpr (!Elementwise) {
         add_block(kernel.links + size_t{term->op} * E * P, x);
       } else {
@@ -57,16 +58,21 @@ void small_rows_of(const SmallKernel& kernel, const Rows& shared) {
   }
 }
 
-inline void small_rows(const SmallKernel& kernel, const Rows& rows) {
+template <bool Extra>
+void small_rows_with(const SmallKernel& kernel, const Rows& rows) {
   if (kernel.elementwise) {
-    small_rows_of<4, 4, true>(kernel, rows);
+    small_rows_of<4, 4, true, Extra>(kernel, rows);
   } else if (rows.dimension == 1) {
-    small_rows_of<1, 4, false>(kernel, rows);
+    small_rows_of<1, 4, false, Extra>(kernel, rows);
   } else if (rows.dimension == 2) {
-    small_rows_of<4, 4, false>(kernel, rows);
+    small_rows_of<4, 4, false, Extra>(kernel, rows);
   } else {
-    small_rows_of<9, 12, false>(kernel, rows);
+    small_rows_of<9, 12, false, Extra>(kernel, rows);
   }
+}
+
+inline void small_rows(const SmallKernel& kernel, const Rows& rows) {
+  (rows.extra != nullptr ? small_rows_with<true> : small_rows_with<false>)(kernel, rows);
 }
 
 }  // namespace heomx::detail::simd::HEOMX_UNIT

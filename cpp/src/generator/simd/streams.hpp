@@ -12,12 +12,13 @@ HEOMX_INLINE Vector<W> update_piece(const Update u, const double* derivative, co
   const Vector<W> old = load<W>(x + at);
   Vector<W> y = u.of_derivative * load<W>(derivative) + u.of_x * old;
   if (u.of_y != 0) y += u.of_y * load<W>(u.y + at);
-  store(u.y + at, y);
   if (u.sum != nullptr) {
     Vector<W> sum = u.sum_x * old + u.sum_y * y;
     if (u.keep) sum += load<W>(u.sum + at);
     store(u.sum + at, sum);
   }
+  // After every load, as the arrays often lie a multiple of 4 kB apart.
+  store(u.y + at, y);
   return y;
 }
 
@@ -25,25 +26,22 @@ inline double update(const Update& shared, const Rows& rows) {
   const Update u = shared;
   const double* x = rows.own;
   const size_t elements = rows.dimension * rows.dimension;
-  const size_t runs = rows.list != nullptr ? rows.count : 1;
-  const size_t length = rows.list != nullptr ? elements : rows.count * elements;
+  const size_t start = rows.first * elements;
+  const size_t length = rows.count * elements;
+  const double* derivative = rows.out;
   Vector<native> even{};
   Vector<native> odd{};
   Vector<1> rest{};
-  for (size_t run = 0; run < runs; ++run) {
-    const double* derivative = rows.out + run * length;
-    const size_t start = slot_of(rows, run) * elements;
-    size_t i = 0;
-    for (; i + native <= length; i += native) {
-      const Vector<native> y = update_piece<native>(u, derivative + i, x, start + i);
-      const Vector<native> squares = odd + y * y;
-      odd = even;
-      even = squares;
-    }
-    for (; i < length; ++i) {
-      const Vector<1> y = update_piece<1>(u, derivative + i, x, start + i);
-      rest += y * y;
-    }
+  size_t i = 0;
+  for (; i + native <= length; i += native) {
+    const Vector<native> y = update_piece<native>(u, derivative + i, x, start + i);
+    const Vector<native> squares = odd + y * y;
+    odd = even;
+    even = squares;
+  }
+  for (; i < length; ++i) {
+    const Vector<1> y = update_piece<1>(u, derivative + i, x, start + i);
+    rest += y * y;
   }
   return total<native>(even + odd) + rest[0];
 }

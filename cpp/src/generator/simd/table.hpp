@@ -20,8 +20,7 @@ struct Term {
 
 /// A few rows of the generator, and the arrays they read.
 struct Rows {
-  /// Row i is the slot list[i], or first + i without a list. Without one, pairs are whole.
-  const std::uint32_t* list;
+  /// The slots from `first` on. Pairs are whole.
   std::size_t first;
   std::size_t count;
   /// Whether to include −i[H, ·] − γ_n + Ξ_n, or the links alone.
@@ -32,7 +31,7 @@ struct Rows {
   const std::int8_t* partners;
   const double* decay_re;
   const double* decay_im;  // Null without complex rates.
-  /// Slots below own_count are in `own`, and the others in `extra`.
+  /// Slots below own_count are in `own`, and any others in `extra`, which is else null.
   const double* own;
   const double* extra;
   std::size_t own_count;

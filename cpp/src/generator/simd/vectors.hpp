@@ -98,10 +98,6 @@ HEOMX_INLINE size_t piece_start(size_t piece, size_t length) {
   return (piece + 1) * W > length ? length - W : piece * W;
 }
 
-HEOMX_INLINE size_t slot_of(const Rows& rows, size_t i) {
-  return rows.list != nullptr ? rows.list[i] : rows.first + i;
-}
-
 HEOMX_INLINE size_t partner_of(const Rows& rows, size_t slot) {
   return slot + static_cast<size_t>(rows.partners[slot]);
 }
