@@ -21,6 +21,7 @@ double Dynamics::vector_bytes() const {
 }
 
 double Dynamics::apply(const double* x, simd::Update update) {
+  pacer_.tick();
   double squares = 0;
   for (std::size_t part = 0; part < parts_; ++part) {
     squares += generator_.apply(team_, x, update);

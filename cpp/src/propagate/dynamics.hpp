@@ -8,6 +8,7 @@
 
 #include "generator/generator.hpp"
 #include "heomx/solver.hpp"
+#include "support/pacer.hpp"
 
 namespace heomx::detail {
 
@@ -21,7 +22,7 @@ class Dynamics {
 
   Dynamics(Team& team, Generator& generator, std::size_t parts,
            const std::function<Signal(double)>& monitor)
-      : team_(team), generator_(generator), parts_(parts), monitor_(monitor) {}
+      : team_(team), generator_(generator), parts_(parts), monitor_(monitor), pacer_(team) {}
 
   Team& team() const { return team_; }
   Generator& generator() const { return generator_; }
@@ -67,6 +68,7 @@ class Dynamics {
   Generator& generator_;
   std::size_t parts_;
   const std::function<Signal(double)>& monitor_;
+  Pacer pacer_;
   std::size_t applications_ = 0;
   bool pause_wanted_ = false;
   std::exception_ptr failure_;

@@ -53,6 +53,7 @@ std::vector<double> Exponential::product(const std::vector<double>& left,
     simd_.products(size_, 1, factors.data(), result.data());
     return result;
   }
+  dynamics_.team().work_alone(false);
   const std::size_t tiles = (size_ + side - 1) / side;
   std::vector<double> a(tiles * tiles * side * side);
   std::vector<double> b(a.size());

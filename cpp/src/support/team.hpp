@@ -38,11 +38,14 @@ class Team {
   static void run(int threads, const std::function<void(Team&)>& body);
 
   std::size_t size() const { return lanes_.size(); }
+  /// Whether the leader does every task itself.
+  bool works_alone() const { return alone_; }
+  void work_alone(bool alone) { alone_ = alone; }
 
   /// task(i, worker) for each i < count, with worker < size(). Rethrows what a task throws.
   template <class Task>
   void for_each(std::size_t count, const Task& task) {
-    if (size() == 1 || count < 2) {
+    if (size() == 1 || alone_ || count < 2) {
       for (std::size_t i = 0; i < count; ++i) task(i, std::size_t{0});
       return;
     }
@@ -93,6 +96,7 @@ class Team {
   void serve(std::size_t worker);
 
   std::vector<Lane> lanes_;
+  bool alone_ = false;
   const void* context_ = nullptr;
   void (*call_)(const void*, std::size_t, std::size_t) = nullptr;
   std::atomic<std::uint64_t> epoch_{0};

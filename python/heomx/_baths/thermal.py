@@ -82,5 +82,8 @@ def _gauss(points: RealArray, weights: RealArray, size: int) -> tuple[RealArray,
             jacobi[n, n] += overlaps[n]
         jacobi[n + 1, n] = math.sqrt(weights @ vector**2)
         basis[n + 1] = vector / jacobi[n + 1, n]
-    nodes, vectors = np.linalg.eigh(jacobi[:size, :size])
-    return nodes.astype(float), weights.sum() * vectors[0] ** 2
+    # Not eigh: that wakes OpenBLAS's threads, which then spin for 0.1 s on the solver's cores.
+    lower = jacobi[:size, :size]
+    nodes, vectors = np.linalg.eig(lower + np.tril(lower, -1).T)
+    order = np.argsort(nodes.real)
+    return nodes.real[order], weights.sum() * np.abs(vectors[0, order]) ** 2
