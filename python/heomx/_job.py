@@ -90,11 +90,8 @@ class Job:
         return _core.estimate(*self.core_arguments, self.layout.ranks)
 
     def least_bytes(self, propagator: str = "auto", parts: int = 1) -> float:
-        """The memory a run needs. Short of memory, "auto" takes the leanest propagator."""
-        if self.model.drives:
-            propagator = "taylor"
-        choices = ("auto", "chebyshev") if propagator == "auto" else (propagator,)
-        return min(self.estimate.bytes(choice, parts) for choice in choices)
+        """The memory a run needs. Drives take the Taylor propagator, whatever was asked for."""
+        return self.estimate.bytes("taylor" if self.model.drives else propagator, parts)
 
     def format_size(self) -> str:
         count = self.estimate.n_ados

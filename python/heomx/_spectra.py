@@ -84,7 +84,7 @@ class Spectrum:
         hamiltonian = model.hamiltonian - center * np.eye(model.dimension)
         self.energies, self.excitons = np.linalg.eigh(hamiltonian)
         self.excited = solver
-        self.solver = _like(solver, _doubled(model, hamiltonian), solver.truncation)
+        self.solver = _like(solver, doubled(model, hamiltonian), solver.truncation)
 
     def absorption(self) -> RealArray:
         start = np.kron(_SWAP, np.eye(len(self.energies), dtype=complex))
@@ -226,7 +226,8 @@ def _like(solver: "HEOM", model: Model, truncation: Truncation) -> "HEOM":
     return type(solver)(model, solver.decomposition, truncation, solver.closure, *resources)
 
 
-def _doubled(model: Model, hamiltonian: ComplexArray) -> Model:
+def doubled(model: Model, hamiltonian: ComplexArray) -> Model:
+    """The model that a spectrum is propagated in: H ⊕ H, with baths and jumps on the first."""
     excited = np.diag([1.0, 0.0])
     baths = [
         Bath(np.kron(excited, x.coupling), x.spectral_density, x.temperature, x.exponents)

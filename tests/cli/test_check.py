@@ -1,6 +1,7 @@
 """`heomx check`, `heomx example`, and users' files as they come."""
 
 import math
+import re
 
 import numpy as np
 import pytest
@@ -18,6 +19,28 @@ def test_check_sizes_a_job_far_too_large(heomx):
     assert "Memory a rank" in heomx("check in.toml --ranks 1000 --threads 4").stdout
     heomx.edit("depth = 20", "depth = 100000")
     assert "Too large" in heomx("check in.toml").stdout
+
+
+@pytest.mark.parametrize(
+    "analysis",
+    [
+        "[steady_state]",
+        "[heat_currents]",
+        "[spectra]\ndipoles = [1, 1, 1, 1, 1, 1, 1]\nfrequencies = { values = [0] }\n"
+        "emission = false",
+    ],
+    ids=["steady state", "heat", "absorption"],
+)
+def test_check_counts_the_memory_of_analyses(heomx, analysis):
+    """The dynamics take 28 MB. Absorption was measured at 94 MB, and the steady state at 159."""
+    text = heomx("example fmo").stdout.replace("depth = 3", "depth = 4")
+    text = text.replace("[method]", '[method]\nmemory_limit = "40 MB"')
+    heomx.write(text)
+    assert "Too large" not in heomx("check in.toml").stdout
+    heomx.write(f"{text}\n{analysis}")
+    out = heomx("check in.toml").stdout
+    assert "Too large" in out
+    assert 120 < float(re.search(r"Memory +([\d.]+) MB", out)[1]) < 200
 
 
 def test_example_lists_the_models(heomx):

@@ -8,7 +8,13 @@ from heomx._checks import is_hermitian
 from heomx._cli import report
 from heomx._cli.job import add_job_arguments, positive, prepare
 from heomx._cli.status import Exit, say
+from heomx._files.inputs import Input
+from heomx._job import Job
 from heomx._memory import format_bytes, free_memory
+from heomx._spectra import doubled
+
+# The state vectors of the core's steady-state solve: the fewest it accepts, and its first choice.
+_STEADY_VECTORS = 12, 32
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -27,15 +33,13 @@ def execute(options: argparse.Namespace) -> Exit:
     model, times, rho = job.model, source.times, source.initial_state
     correlations = source._file.correlations
 
-    propagator = "taylor" if model.drives else source.options.get("propagator", "auto")
     saved_parts = 1 if rho is None or is_hermitian(rho) else 2
     parts = 2 if correlations else saved_parts
     output = 0 if times is None else 16 * len(times) * model.dimension**2
-    most = job.estimate.bytes(propagator, parts) + output
-    least = job.least_bytes(propagator, parts) + output
+    least, most = (size + output for size in _memory(source, job, options.ranks, parts))
     memory = format_bytes(most)
     if format_bytes(least) != memory:
-        memory += f", or {format_bytes(least)} with the leanest propagator"
+        memory += f", or {format_bytes(least)} with a slower solve for the steady state"
     report.line("Memory" if options.ranks == 1 else "Memory a rank", memory)
     state = 8 * saved_parts * job.estimate.n_ados * model.dimension**2
     report.line("Checkpoint", f"{format_bytes(state + output)}; allow three times that on disk")
@@ -57,3 +61,26 @@ def execute(options: argparse.Namespace) -> Exit:
     for first, name in report.runs([id(expansion) for expansion in job.expansions]):
         say(f"\n{name}\n{textwrap.indent(str(job.expansions[first]), '  ')}")
     return Exit.SUCCESS
+
+
+def _memory(source: Input, job: Job, ranks: int, parts: int) -> tuple[float, float]:
+    """The least and the usual bytes of one rank, at the largest stage of the run."""
+    file, model = source._file, job.model
+    vector = 8 * job.estimate.n_ados * model.dimension**2 / ranks
+    needed = job.least_bytes(source.options.get("propagator", "auto"), parts)
+    # The tables, and the end of the dynamics, stay in memory during the analyses.
+    held = job.estimate.bytes(parts=0) + (0 if source.times is None else parts * vector)
+
+    states = [section.state for section in (file.heat_currents, *file.correlations) if section]
+    if file.spectra is not None:
+        optical = Job(doubled(model, model.hamiltonian), **job.settings)
+        estimate = _core.estimate(*optical.core_arguments, ranks)
+        # The response keeps its first and its latest state beside the propagator's.
+        kept = 2 * 8 * estimate.n_ados * optical.model.dimension**2 / ranks
+        needed = max(needed, held + estimate.bytes() + kept)
+        if file.spectra.emission:
+            states.append(file.spectra.state)
+    if file.steady_state is None and not any(isinstance(x, str) and x == "steady" for x in states):
+        return needed, needed
+    least, most = (max(needed, held + count * vector) for count in _STEADY_VECTORS)
+    return least, most
