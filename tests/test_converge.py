@@ -210,6 +210,11 @@ def test_the_memory_limit_gives_the_best_that_fits():
         hx.converge(fmo.model, fmo.initial_state, times, memory_limit=100)
 
 
+@pytest.mark.parametrize("limit", [None, np.inf])
+def test_no_time_limit(limit):
+    assert hx.converge(qubit(), [1, 0], TIMES, 1e-2, time_limit=limit).converged
+
+
 def test_the_time_limit_gives_the_best_so_far(monkeypatch):
     """The clock moves on by a second each time that it is read."""
     exact, errors = deep(qubit(), hx.Pade(8), 6), []

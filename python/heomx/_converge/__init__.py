@@ -57,7 +57,9 @@ def converge(
         as_times(times),
         observables,
         tol / 100,
-        math.inf if time_limit is None else as_positive(time_limit, "time_limit"),
+        math.inf
+        if time_limit is None or time_limit == math.inf
+        else as_positive(time_limit, "time_limit"),
         None if memory_limit is None else as_positive(memory_limit, "memory_limit"),
         threads,
         progress,
