@@ -148,6 +148,7 @@ def test_a_triangle_padded_with_zeros(file):
         (b"PK\x03\x04rest", "spreadsheet"),
         ("0 " * 5000, "limit"),
         ("0\n" * 5000, "limit"),
+        ("1" * (2**17 + 1), "line 1: .*limit of 131,072"),
     ],
     ids=lambda value: str(value)[:30],
 )

@@ -207,6 +207,19 @@ def test_what_is_ambiguous_is_said(read, tmp_path):
         read(BASE)
 
 
+def test_limits_on_the_toml_file_and_on_couplings(read):
+    with pytest.raises(ValueError, match="limit of 16 MiB"):
+        read(BASE + "#" * 2**24)
+    large = re.sub(
+        r"hamiltonian = .*?initial",
+        f"hamiltonian.diagonal = {[0] * 401}\ninitial",
+        BASE,
+        flags=re.S,
+    )
+    with pytest.raises(ValueError, match="limit of 64,000,000"):
+        read(large.replace('"a"', '"1"'))
+
+
 def test_a_huge_file_is_refused_unread(tmp_path):
     with (tmp_path / "in.toml").open("wb") as file:
         file.truncate(MAX_FILE_BYTES + 1)
