@@ -5,7 +5,7 @@ string(REGEX MATCH "[0-9]+\\.[0-9]+\\.[0-9]+" version "${version_line}")
 project(heomx VERSION ${version} LANGUAGES CXX)
 
 option(HEOMX_OPENMP "Use threads, if the compiler has OpenMP" ON)
-option(HEOMX_PYTHON "Build the Python extension" ${SKBUILD})
+option(HEOMX_PYTHON "Build the Python extension" OFF)
 option(HEOMX_TESTS "Build the C++ tests" OFF)
 
 if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)

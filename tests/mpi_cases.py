@@ -8,6 +8,7 @@ from mpi4py import MPI
 
 import heomx as hx
 import reference
+from small_models import vibronic_sites
 
 WORLD = MPI.COMM_WORLD
 
@@ -76,6 +77,15 @@ def everyday_work():
         assert_same(*(s.correlation(a, a, [0, 1], x, tol=1e-11) for s, x in pairs))
         driven = hx.Model(model.hamiltonian, model.baths, drives=[hx.Drive(a, np.cos)])
         assert_same(*(s.evolve([1, 0], [0, 1], tol=1e-11).states for s in both(driven, **settings)))
+
+
+def tight_memory():
+    """The site blocks fit on one rank only, and yet both must work in one basis."""
+    job = vibronic_sites(12), hx.Matsubara(0), hx.Depth(3)
+    roomy = hx.HEOM(*job, comm=WORLD)
+    tight = hx.HEOM(*job, comm=WORLD, memory_limit=WORLD.allreduce(roomy._core.table_bytes))
+    assert (roomy._core.kernel, tight._core.kernel) == ("site", "dense")
+    assert_same(*(s.evolve(np.eye(12)[0], [0, 0.2], tol=1e-11).states for s in (tight, roomy)))
 
 
 def refusals():

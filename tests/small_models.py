@@ -62,3 +62,13 @@ def qutip_states(solver, rho0, times):
     import qutip
 
     return np.array([state.full() for state in solver.run(qutip.Qobj(rho0), times).states])
+
+
+def vibronic_sites(d, imaginary=0.0):
+    """A Brownian bath on each site. Most differ, so blocks of Ξ_n are hardly shared."""
+    rng = np.random.default_rng(1)
+    h = rng.normal(size=(d, d)) + imaginary * 1j * rng.normal(size=(d, d))
+    peaks = [(1.5 + rng.random(), 0.5 + rng.random()) if j < 9 else (2.0, 1.0) for j in range(d)]
+    pairs = zip(np.eye(d), peaks, strict=True)
+    baths = [hx.Bath(np.diag(site), hx.Brownian(0.1, *peak), 1.0) for site, peak in pairs]
+    return hx.Model((h + h.conj().T) / 2, baths)

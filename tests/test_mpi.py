@@ -17,7 +17,12 @@ def launch(ranks, case):
 
 @pytest.mark.parametrize(
     ("ranks", "case"),
-    [*((ranks, "agreement") for ranks in (1, 2, 3, 4)), (2, "everyday_work"), (2, "refusals")],
+    [
+        *((ranks, "agreement") for ranks in (1, 2, 3, 4)),
+        (2, "everyday_work"),
+        (2, "tight_memory"),
+        (2, "refusals"),
+    ],
 )
 def test_on_ranks(ranks, case):
     done = launch(ranks, case)

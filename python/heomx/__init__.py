@@ -59,3 +59,11 @@ __all__ = [
     "load",
     "read_input",
 ]
+
+
+def __getattr__(name: str) -> str:
+    if name == "__version__":  # on demand, as reading it is slow
+        from heomx._files.tree import version
+
+        return version()
+    raise AttributeError(f"module 'heomx' has no attribute {name!r}")

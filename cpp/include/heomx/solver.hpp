@@ -51,7 +51,8 @@ struct Report {
 
 struct SteadyReport {
   bool converged = false;
-  /// Of the preconditioned equations, relative to the state. It estimates the error.
+  /// The estimated error, relative to the state: the residual of the preconditioned equations, or
+  /// the change from solving them further if that is larger.
   double residual = 0;
   std::size_t iterations = 0;
 };

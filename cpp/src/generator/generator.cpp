@@ -123,14 +123,17 @@ Matrix Generator::to_model(const Matrix& matrix) const {
 }
 
 void Generator::convert(Team& team, double* x, bool into_working) {
-  if (order_) order_->permute(team, x, d_ * d_, into_working);
-  if (!rotates_) return;
-  const Planes vectors(eigenbasis_.vectors);
-  const Planes inverse(adjoint(eigenbasis_.vectors));
-  transform(team, x, [&](std::size_t, Workpiece& work) {
-    work.multiply_left(into_working ? inverse : vectors);
-    work.multiply_right(into_working ? vectors : inverse);
-  });
+  // The rotation finds each ADO's partner by the working order.
+  if (order_ && into_working) order_->permute(team, x, d_ * d_, true);
+  if (rotates_) {
+    const Planes vectors(eigenbasis_.vectors);
+    const Planes inverse(adjoint(eigenbasis_.vectors));
+    transform(team, x, [&](std::size_t, Workpiece& work) {
+      work.multiply_left(into_working ? inverse : vectors);
+      work.multiply_right(into_working ? vectors : inverse);
+    });
+  }
+  if (order_ && !into_working) order_->permute(team, x, d_ * d_, false);
 }
 
 Resolvent Generator::resolvent() const {

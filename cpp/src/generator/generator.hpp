@@ -20,7 +20,7 @@
 namespace heomx::detail {
 
 /// It works in the form that suits its kernel: in the eigenbasis of H for the dense one, and with
-/// ADOs in their DecayOrder for the site kernels.
+/// ADOs in their DecayOrder for couplings on single sites.
 class Generator {
  public:
   /// Keeps references to `set` and to the communicator. The model's matrices are exactly Hermitian.

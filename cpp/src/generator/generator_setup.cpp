@@ -36,7 +36,8 @@ Generator::Generator(Team& team, const Model& model, const Closure& closure, con
   tabulate_decay(team, graph);
 
   const double memory = memory_limit(options) - static_cast<double>(links_->bytes());
-  const KernelInput input{team, model, eigenbasis_, graph.set(), terms, *links_, simd_, memory};
+  const KernelInput input{team,    model, eigenbasis_, graph.set(),  terms,
+                          *links_, simd_, memory,      communicator_};
   if (family == Kernel::small) kernel_ = make_small_kernel(input);
   if (family == Kernel::site) kernel_ = make_site_kernel(input, options.kernel);
   if (!kernel_) kernel_ = make_dense_kernel(input);

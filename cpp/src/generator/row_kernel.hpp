@@ -27,6 +27,8 @@ struct KernelInput {
   const simd::Table& simd;
   /// Bytes that the kernel's tables may take.
   double memory;
+  /// Null on a single rank.
+  Communicator* ranks;
 
   Complex decay(std::size_t ado) const { return decay_rate(set.own, ado, set.modes); }
   /// γ_n as far as Ξ_n depends on it.
@@ -60,7 +62,8 @@ std::optional<std::size_t> site_of(const Matrix& coupling);
 Kernel kernel_family(const Model& model, const Closure& closure, Kernel wanted);
 
 std::unique_ptr<RowKernel> make_small_kernel(const KernelInput& input);
-/// Null if `wanted` is automatic, and the blocks can be neither shared nor interpolated.
+/// Collective. Null if `wanted` is automatic, and the blocks can be neither shared nor
+/// interpolated.
 std::unique_ptr<RowKernel> make_site_kernel(const KernelInput& input, Kernel wanted);
 /// Works in the eigenbasis of H.
 std::unique_ptr<RowKernel> make_dense_kernel(const KernelInput& input);

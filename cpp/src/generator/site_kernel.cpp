@@ -176,20 +176,22 @@ std::unique_ptr<RowKernel> make_site_kernel(const KernelInput& input, Kernel wan
   const auto bytes = static_cast<double>(shared.size() * blocks.block_size() * sizeof(double));
   const auto state_bytes = static_cast<double>(input.set.own.size() * d * d * sizeof(double));
   const bool affordable = bytes <= 24e6 + state_bytes;
-  if (wanted == Kernel::site || (wanted == Kernel::automatic && affordable)) {
-    return std::make_unique<SiteKernel>(input, blocks, shared, nullptr);
+  if (!real_rates && wanted == Kernel::automatic) {
+    // The dense kernel's tables are at most a quarter the size, but it does d times the work. It
+    // has another basis, so all ranks must choose alike.
+    double too_large = !affordable && 4 * bytes > input.memory ? 1 : 0;
+    if (input.ranks != nullptr) input.ranks->sum(&too_large, 1);
+    if (too_large > 0) return nullptr;
   }
-  if (real_rates) {
+  if (wanted == Kernel::interpolated ||
+      (wanted == Kernel::automatic && real_rates && !affordable)) {
     const DecayGrid grid(input.closure.slowest_rate());
     const BlockClasses coarse =
         classify([&](std::size_t ado) { return grid.interval(input.decay(ado).real()); });
-    const bool smaller = 2 * DecayGrid::nodes * coarse.size() < shared.size();
-    return smaller || wanted == Kernel::interpolated
-               ? std::make_unique<SiteKernel>(input, blocks, coarse, &grid)
-               : std::make_unique<SiteKernel>(input, blocks, shared, nullptr);
+    if (wanted == Kernel::interpolated || 2 * DecayGrid::nodes * coarse.size() < shared.size()) {
+      return std::make_unique<SiteKernel>(input, blocks, coarse, &grid);
+    }
   }
-  // The dense kernel's tables are at most a quarter the size, but it does d times the work.
-  if (4 * bytes > input.memory) return nullptr;
   return std::make_unique<SiteKernel>(input, blocks, shared, nullptr);
 }
 

@@ -38,7 +38,11 @@ class Arnoldi final : public Stepper {
         if (step.length > 0 || increment == 0) ++refusals;
       }
     }
-    if (step.length > 0) step.norm = dynamics_.combine(basis_, weights(c), x);
+    if (step.length == 0) return step;
+    step.length = request.on_clock(step.length);
+    c = start();
+    flow_->advance(c.data(), step.length);
+    step.norm = dynamics_.combine(basis_, weights(c), x);
     step.error += epsilon * step.norm;
     return step;
   }

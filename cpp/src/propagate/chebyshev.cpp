@@ -27,7 +27,8 @@ class Chebyshev final : public Stepper {
         plan_ = plan_series(points_, request.span, longest_, request.error_rate / request.norm);
         planned_span_ = request.span;
       }
-      const double h = request.span < 1.01 * plan_.length ? request.span : plan_.length;
+      const double h =
+          request.span < 1.01 * plan_.length ? request.span : request.on_clock(plan_.length);
       const std::optional<double> error = sum_series(x, h, request);
       const bool slow = !error || static_cast<double>(used_) > 1.1 * plan_.terms + 4;
       const bool learnt = slow && probe();

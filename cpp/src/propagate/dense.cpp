@@ -16,12 +16,13 @@ class Dense final : public Stepper {
   Step step(double* x, const StepRequest& request) override {
     if (!flow_) {
       for (longest_ = request.to_output; longest_ > request.span / 64;) longest_ /= 2;
-      while (2 * longest_ <= request.span / 64) longest_ *= 2;
+
       flow_.emplace(dynamics_, size_, assemble(), longest_);
     }
+    while (2 * longest_ <= request.span / 64) longest_ *= 2;
     dynamics_.poll();
     double length = std::min(request.to_output, request.span);
-    if (length > longest_ * (1 + 1e-9)) length = longest_;
+    if (length > longest_ * (1 + 1e-9)) length = request.on_clock(longest_);
     for (std::size_t part = 0; part < dynamics_.parts(); ++part) {
       flow_->advance(x + part * size_, length);
     }

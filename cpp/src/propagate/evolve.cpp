@@ -33,6 +33,9 @@ class Evolution {
     read_root();
     // The ADOs of a state such as A · ρ_steady can matter while its own ρ is zero.
     if (state.scale == 0) state.scale = std::max(trace_norm(rho()), norm_);
+    require(state.scale == 0 || (state.scale > 1e-100 && state.scale < 1e100),
+            "state has the size ", state.scale,
+            ", whose square is near the limits of floating point; scale it towards one");
     static_kind_ = choose_propagator();
     report_.propagator = static_kind_;
   }
@@ -159,8 +162,6 @@ class Evolution {
     state_.time = std::min(start + step.length, end);
     if (step.length == request.to_output) state_.time = next_output;
     if (step.length == request.span) state_.time = end;
-    require(state_.time > start, "times near ", start, " are too coarse for a step of ",
-            step.length, "; start them from zero");
     norm_ = step.norm;
     ++report_.steps;
     report_.error += step.error / state_.scale;

@@ -3,8 +3,9 @@
 // L is singular, since it keeps Tr ρ. So the equations solved are
 //   L x − κ e Tr x_0 = −κ e Tr guess_0,    with e = 1/d on ρ_0 and zero on the other ADOs,
 // multiplied by the inverse of an approximate L: −γ_n − i[H, ·] on the ADOs, and the secular
-// weak-coupling master equation on ρ_0. The residual is then about the error of x.
+// weak-coupling master equation on ρ_0.
 #include <cmath>
+#include <numeric>
 
 #include "closure/closure_terms.hpp"
 #include "propagate/evolve.hpp"
@@ -165,18 +166,27 @@ SteadyReport solve_steady_state(Dynamics& dynamics, const Model& model, double* 
   double norm = dynamics.norm(x);
   require(std::isfinite(norm) && norm > 0, "guess must be finite and not zero");
   bool solved = false;
-  for (double previous = HUGE_VAL;; previous = report.residual) {
+  // A mode slower than the preconditioner knows hides behind a small residual. So a state counts
+  // only once a cycle that cuts its residual a thousandfold has hardly moved it.
+  double moved = HUGE_VAL;
+  int checks = 0;
+  for (double previous = HUGE_VAL;;) {
     equations.apply(x, 1, target, vector(0));
     Dynamics::Vectors basis{vector(0)};
     std::vector<double> norms{dynamics.norm(vector(0))};
-    report.residual = norms[0] / norm;
-    report.converged = report.residual <= tolerance;
+    const double residual = norms[0] / norm;
+    const bool checking = residual <= tolerance;
+    report.residual = checking && residual > 0 && checks > 0 ? std::max(residual, moved) : residual;
+    report.converged = residual == 0 || (checking && solved && checks > 0 && moved <= tolerance);
     // If a solved cycle leaves the residual where it was, rounding has set the limit.
     const bool stuck =
-        !std::isfinite(report.residual) || (solved && report.residual > previous / 2);
+        !std::isfinite(residual) || (solved && (checking ? checks > 4 : residual > previous / 2));
     if (report.converged || stuck || report.iterations >= max_iterations) return report;
     // Short cycles are cheap, but can stall.
-    if (report.residual > previous / 5) restart = std::min(most, 2 * restart);
+    if (!solved && residual > previous / 5) restart = std::min(most, 2 * restart);
+    previous = residual;
+    checks += checking ? 1 : 0;
+    const double goal = checking ? residual / 1000 : std::max(tolerance / 4, 1e-13 * residual);
 
     LeastSquares problem(norms[0]);
     solved = false;
@@ -187,10 +197,12 @@ SteadyReport solve_steady_state(Dynamics& dynamics, const Model& model, double* 
       basis.push_back(w);
       norms.push_back(column.back());
       dynamics.progress = problem.add(std::move(column)) / norm;
-      solved = dynamics.progress <= std::max(tolerance / 2, 1e-13 * report.residual);
+      solved = dynamics.progress <= goal;
       ++report.iterations;
     }
     std::vector<double> weights = problem.solve();
+    moved =
+        std::sqrt(std::inner_product(weights.begin(), weights.end(), weights.begin(), 0.0)) / norm;
     for (std::size_t j = 0; j < weights.size(); ++j) weights[j] /= norms[j];
     basis.back() = x;
     weights.push_back(1);

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <cmath>
 #include <cstddef>
 #include <limits>
 #include <memory>
@@ -23,6 +24,12 @@ struct StepRequest {
   /// ‖x‖, which is not zero.
   double norm;
 
+  /// The nearest length that the clock can follow exactly.
+  double on_clock(double length) const {
+    return length >= span
+               ? span
+               : std::min(span, std::max(time + length, std::nextafter(time, HUGE_VAL)) - time);
+  }
   /// No step can do better than rounding.
   double allowance(double length) const {
     return std::max(error_rate * length, 8 * epsilon * norm);

@@ -31,7 +31,7 @@ class Taylor final : public Stepper {
 
   Step step(double* x, const StepRequest& request) override {
     for (int attempt = 0; attempt < 200; ++attempt) {
-      length_ = request.span / std::max(1.0, std::ceil(request.span / longest_));
+      length_ = request.on_clock(request.span / std::max(1.0, std::ceil(request.span / longest_)));
       const std::optional<double> error = sum_series(x, request);
       if (!error) {
         longest_ = length_ / 2;
