@@ -39,14 +39,15 @@ def speed() -> None:
 
 
 def partitions() -> None:
-    """Each part is built as its rank would build it."""
+    """Each part is built as its rank would build it. Of 1,024, every eighth is."""
     job = Job(model(CASES["fmo it"]), hx.Matsubara(3), hx.Depth(7), None)
     print_header(
         "Parts", "ADOs each", "Most links / mean", "Halo / ADOs: mean", "most", "Most neighbours"
     )
     for ranks in 2, 8, 32, 128, 1024:
         parts = [
-            _core.partition_statistics(*job.layout.core_arguments, r, ranks) for r in range(ranks)
+            _core.partition_statistics(*job.layout.core_arguments, r, ranks)
+            for r in range(0, ranks, max(ranks // 128, 1))
         ]
         ados, links, halo, neighbours = (
             np.array([part[key] for part in parts])
