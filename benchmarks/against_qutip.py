@@ -1,7 +1,8 @@
 """heomx beside QuTiP on the same equations: python benchmarks/against_qutip.py [ROW...]
 
 Both build and propagate from scratch, take turns, and must end within 1e-6 of the reference.
-QuTiP gets CSR operators, and the fastest integrator and loosest tolerance that meet that.
+Each gets its loosest tolerance that meets that. QuTiP gets CSR operators, and the fastest of the
+integrators named.
 """
 
 import argparse
@@ -16,13 +17,19 @@ from problems import (
     ROWS,
     Case,
     array,
-    error,
     medians,
     print_header,
     print_row,
     solve,
 )
 from qutip.solver.heom import HEOMSolver
+
+TOLERANCES = 1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-9
+REST = 0.3  # seconds; after QuTiP, OpenBLAS's idle threads go on spinning for about 0.1
+
+
+def is_accurate(case: Case, state: np.ndarray) -> bool:
+    return bool(np.abs(state - array(case["final_state"])).max() <= ACCURACY)
 
 
 def solve_with_qutip(case: Case, method: str, tolerance: float) -> np.ndarray:
@@ -56,10 +63,10 @@ def solve_with_qutip(case: Case, method: str, tolerance: float) -> np.ndarray:
 def tune_qutip(case: Case, methods: list[str]) -> tuple[str, float]:
     seconds = {}
     for method in methods:
-        for tolerance in 1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-9:
+        for tolerance in TOLERANCES:
             begun = time.perf_counter()
             state = solve_with_qutip(case, method, tolerance)
-            if np.abs(state - array(case["final_state"])).max() <= ACCURACY:
+            if is_accurate(case, state):
                 seconds[method, tolerance] = time.perf_counter() - begun
                 break
     return min(seconds, key=seconds.__getitem__)
@@ -68,20 +75,20 @@ def tune_qutip(case: Case, methods: list[str]) -> tuple[str, float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("rows", nargs="*", default=ROWS, help=", ".join(ROWS))
-    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--rounds", type=int, default=5)
     parser.add_argument("--methods", nargs="+", default=["tsit5"], help="QuTiP integrators to try")
     options = parser.parse_args()
-    print_header("Problem", "ADOs", "QuTiP", "heomx", "Ratio", "heomx's error", "QuTiP's settings")
+    print_header("Problem", "ADOs", "QuTiP", "heomx", "Ratio", "heomx's tol", "QuTiP's settings")
     for row in options.rows:
         case = CASES[f"{row} it"]
         method, tolerance = tune_qutip(case, options.methods)
-        missed = error(case, solve(case).states[-1])
+        tol = next(t for t in TOLERANCES if is_accurate(case, solve(case, tol=t).states[-1]))
         jobs = {
             "qutip": partial(solve_with_qutip, case, method, tolerance),
-            "heomx": partial(solve, case),
+            "heomx": partial(solve, case, tol=tol),
         }
-        theirs, ours = medians(jobs, options.rounds).values()
-        cells = f"{theirs:.3g} s", f"{1e3 * ours:.0f} ms", f"{theirs / ours:.0f}", f"{missed:.0e}"
+        theirs, ours = medians(jobs, options.rounds, REST).values()
+        cells = f"{theirs:.3g} s", f"{1e3 * ours:.0f} ms", f"{theirs / ours:.0f}", f"{tol:.0e}"
         print_row(row, f"{case['n_ados']:,}", *cells, f"{method}, rtol {tolerance:.0e}")
 
 

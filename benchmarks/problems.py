@@ -36,12 +36,12 @@ def _caches() -> list[Any]:
     return [item for m in modules for item in vars(m).values() if hasattr(item, "cache_clear")]
 
 
-def solve(case: Case, propagator: str = "auto", **options: Any) -> hx.Result:
+def solve(case: Case, propagator: str = "auto", tol: float = ACCURACY, **options: Any) -> hx.Result:
     """Set-up and propagation, from the stored numbers on. Decompositions are not reused."""
     forget_decompositions()
     solver = hx.HEOM(model(case), **settings(case), **options)
     times = np.array(case["times"])
-    return solver.evolve(array(case["rho0"]), times, tol=ACCURACY, propagator=propagator)
+    return solver.evolve(array(case["rho0"]), times, tol=tol, propagator=propagator)
 
 
 def error(case: Case, final_state: Any) -> float:
@@ -57,11 +57,14 @@ def fmo(depth: int, **options: Any) -> hx.HEOM:
     return hx.HEOM(model(CASES["fmo it"]), hx.Matsubara(3), hx.Depth(depth), **options)
 
 
-def medians(jobs: dict[str, Callable[[], object]], rounds: int) -> dict[str, float]:
-    """Median seconds of each job, with the jobs taking turns."""
+def medians(
+    jobs: dict[str, Callable[[], object]], rounds: int, rest: float = 0
+) -> dict[str, float]:
+    """Median seconds of each job, with the jobs taking turns, each after `rest` seconds."""
     seconds: dict[str, list[float]] = {name: [] for name in jobs}
     for _ in range(rounds):
         for name, job in jobs.items():
+            time.sleep(rest)
             begun = time.perf_counter()
             job()
             seconds[name].append(time.perf_counter() - begun)

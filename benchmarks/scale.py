@@ -28,7 +28,10 @@ def measure(name: str) -> list[str]:
     else:
         depth = int(name)
         solver = fmo(depth, memory_limit=4e9 if depth == 6 else None)
-        rho0, stop = array(CASES["fmo it"]["rho0"]), {3: 1, 4: 0.2, 5: 0.02}.get(depth, 0.004)
+        rho0, stop = (
+            array(CASES["fmo it"]["rho0"]),
+            {3: 1, 4: 0.2, 5: 0.05, 6: 0.02, 7: 0.004}[depth],
+        )
     set_up = time.perf_counter() - begun
     stats = solver.evolve(rho0, [0, stop]).stats
     return [

@@ -81,7 +81,7 @@ Estimate::Estimate(const Model& model, const Truncation& truncation, const Closu
   const double links = parents + outside * (parents + 1);
   const double terms = links * (2 + paired_modes / mode_count);
   // Ghosts and their copies are inner ADOs, each with a value and a row.
-  const double halo = ranks > 1 ? 4 * std::min(1.0, parents / mode_count * std::log2(ranks)) : 0;
+  const double halo = ranks > 1 ? 4 * parents * std::min(1.0, std::log2(ranks) / mode_count) : 0;
 
   const Kernel kernel = detail::kernel_family(model, closure, Kernel::automatic);
   const bool varies = closure.correction == Correction::nz2 || kernel == Kernel::small ||
