@@ -41,6 +41,8 @@ class Generator {
   }
   /// Points of the upper half plane around which the spectrum roughly ends, on all ranks.
   const std::vector<Complex>& spectral_corners() const { return corners_; }
+  /// The distance of the furthest of them from the origin.
+  double spectral_radius() const;
 
   /// Carries out `update` on x and Lx, and returns this rank's share of ‖y‖².
   double apply(Team& team, const double* x, const simd::Update& update);

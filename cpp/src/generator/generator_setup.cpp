@@ -70,9 +70,8 @@ std::size_t Generator::bytes() const {
 }
 
 void Generator::tabulate_decay(Team& team, const Graph& graph) {
-  const auto oscillates = [](const Mode& mode) { return mode.rate.imag() != 0; };
   decay_re_ = Buffer<double>(graph.slots());
-  if (std::any_of(set_.modes.begin(), set_.modes.end(), oscillates)) {
+  if (has_complex_rates(set_.modes)) {
     decay_im_ = Buffer<double>(graph.slots());
   }
   const auto tabulate = [&](const IndexList& list, std::size_t first) {
@@ -141,6 +140,12 @@ void Generator::find_corners(Team& team, const Model& model) {
     if (frequency > widest.imag()) widest = {-n * mode.rate.real() / 2, frequency};
   }
   corners_.push_back(widest);
+}
+
+double Generator::spectral_radius() const {
+  double radius = 0;
+  for (const Complex corner : corners_) radius = std::max(radius, std::abs(corner));
+  return radius;
 }
 
 std::vector<Generator::Chunk> Generator::cut(std::size_t begin, std::size_t end) const {

@@ -1,6 +1,5 @@
 // Tables for couplings v|j⟩⟨j|: shared blocks, and a schedule that keeps them in cache.
 #include <algorithm>
-#include <numeric>
 
 #include "closure/block_classes.hpp"
 #include "closure/decay_grid.hpp"
@@ -168,8 +167,7 @@ std::unique_ptr<RowKernel> make_site_kernel(const KernelInput& input, Kernel wan
   const auto classify = [&](const std::function<Complex(std::size_t)>& decay) {
     return BlockClasses(input.team, input.set, input.closure, blocks.site_of_bath(), d, decay);
   };
-  const auto is_real_rate = [](const Mode& mode) { return mode.rate.imag() == 0; };
-  const bool real_rates = std::all_of(input.set.modes.begin(), input.set.modes.end(), is_real_rate);
+  const bool real_rates = !has_complex_rates(input.set.modes);
   require(real_rates || wanted != Kernel::interpolated, "the interpolated kernel needs real rates");
 
   const BlockClasses shared = classify([&](std::size_t ado) { return input.closure_decay(ado); });

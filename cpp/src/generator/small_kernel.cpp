@@ -114,8 +114,7 @@ class SmallKernel final : public RowKernel {
   }
 
   void tabulate_locals(const KernelInput& input) {
-    const auto oscillates = [](const Mode& mode) { return mode.rate.imag() != 0; };
-    local_stride_ = std::any_of(input.set.modes.begin(), input.set.modes.end(), oscillates) ? 2 : 1;
+    local_stride_ = has_complex_rates(input.set.modes) ? 2 : 1;
     locals_ = input.allocate(classes_.size() * local_stride_ * block_size());
     std::vector<BathMap> maps;
     for (const Bath& bath : input.model.baths) {

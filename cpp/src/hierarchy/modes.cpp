@@ -89,4 +89,9 @@ std::vector<Mode> list_modes(const std::vector<Bath>& baths) {
   return modes;
 }
 
+bool has_complex_rates(const std::vector<Mode>& modes) {
+  return std::any_of(modes.begin(), modes.end(),
+                     [](const Mode& mode) { return mode.rate.imag() != 0; });
+}
+
 }  // namespace heomx::detail

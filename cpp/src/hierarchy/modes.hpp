@@ -27,5 +27,7 @@ struct Mode {
 
 /// Checks the exponents, the residuals and the transfers.
 std::vector<Mode> list_modes(const std::vector<Bath>& baths);
+/// Whether any ADO can differ from its conjugate.
+bool has_complex_rates(const std::vector<Mode>& modes);
 
 }  // namespace heomx::detail

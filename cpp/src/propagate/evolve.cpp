@@ -65,12 +65,7 @@ class Evolution {
            static_cast<double>(dynamics_.parts());
   }
 
-  double reach() const {
-    double radius = 0;
-    for (const Complex corner : generator_.spectral_corners())
-      radius = std::max(radius, std::abs(corner));
-    return radius * duration_;
-  }
+  double reach() const { return generator_.spectral_radius() * duration_; }
 
   Propagator choose_propagator() const {
     const bool alone = generator_.communicator() == nullptr;
@@ -102,10 +97,7 @@ class Evolution {
 
   Stepper& driven_stepper() {
     if (!taylor_) {
-      std::size_t coefficients = 1;
-      for (const Drive& drive : options_.drives) {
-        for (const auto& piece : drive.pieces) coefficients = std::max(coefficients, piece.size());
-      }
+      const std::size_t coefficients = most_coefficients(options_.drives);
       reserve(static_cast<double>(taylor_vectors(coefficients) - 1), "to follow the drives");
       taylor_ = make_taylor(dynamics_, options_.drives);
     }

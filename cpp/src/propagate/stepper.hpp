@@ -56,6 +56,8 @@ class Stepper {
 // How many state vectors each propagator holds, the state included.
 constexpr std::size_t arnoldi_vectors = 25;
 constexpr std::size_t chebyshev_vectors = 4;
+/// The most coefficients of any piece, and at least one.
+std::size_t most_coefficients(const std::vector<Drive>& drives);
 /// For drives whose pieces have `coefficients` coefficients.
 constexpr std::size_t taylor_vectors(std::size_t coefficients) { return coefficients + 4; }
 

@@ -16,17 +16,14 @@ class Taylor final : public Stepper {
       : dynamics_(dynamics),
         drives_(drives),
         mixed_(dynamics.allocate()),
-        sum_(dynamics.allocate()) {
-    std::size_t coefficients = 1;
+        sum_(dynamics.allocate()),
+        longest_(6 / dynamics.generator().spectral_radius()) {
     for (const Drive& drive : drives) {
       maps_.push_back(SystemMap::commutator(dynamics.generator().to_working(drive.matrix)));
       strengths_.push_back(Eigenbasis(drive.matrix).bandwidth());
-      for (const auto& piece : drive.pieces) coefficients = std::max(coefficients, piece.size());
     }
-    for (std::size_t i = 0; i <= coefficients; ++i) ring_.push_back(dynamics.allocate());
-    for (const Complex corner : dynamics.generator().spectral_corners()) {
-      longest_ = std::min(longest_, 6 / std::abs(corner));
-    }
+    ring_.resize(most_coefficients(drives) + 1);
+    for (Buffer<double>& vector : ring_) vector = dynamics.allocate();
   }
 
   Step step(double* x, const StepRequest& request) override {
@@ -119,7 +116,7 @@ class Taylor final : public Stepper {
   std::vector<Buffer<double>> ring_;
   Buffer<double> mixed_;
   Buffer<double> sum_;
-  double longest_ = HUGE_VAL;
+  double longest_;
   double length_ = 0;
   std::vector<double> roots_;
 };
@@ -128,6 +125,14 @@ class Taylor final : public Stepper {
 
 std::unique_ptr<Stepper> make_taylor(Dynamics& dynamics, const std::vector<Drive>& drives) {
   return std::make_unique<Taylor>(dynamics, drives);
+}
+
+std::size_t most_coefficients(const std::vector<Drive>& drives) {
+  std::size_t most = 1;
+  for (const Drive& drive : drives) {
+    for (const auto& piece : drive.pieces) most = std::max(most, piece.size());
+  }
+  return most;
 }
 
 const std::vector<double>* piece_at(const Drive& drive, double time, double& until) {
