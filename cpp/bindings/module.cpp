@@ -1,4 +1,5 @@
 #include "bindings.hpp"
+#include "support/gauss_rule.hpp"
 
 #ifdef _OPENMP
 #include <omp.h>
@@ -24,4 +25,9 @@ PYBIND11_MODULE(_core, module) {
   bind_estimate(module);
   bind_solver(module);
   module.def("simd_levels", heomx::simd_levels);
+  module.def(
+      "gauss_rule", [](std::vector<double> points, std::vector<double> weights, std::size_t size) {
+        const auto rule = heomx::detail::gauss_rule({std::move(points), std::move(weights)}, size);
+        return std::pair(rule.nodes, rule.weights);
+      });
 }

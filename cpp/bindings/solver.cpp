@@ -148,6 +148,7 @@ void bind_solver(py::module_& module) {
       .def_property_readonly("kernel", [](Self self) { return name_of(self.solver.kernel()); })
       .def_property_readonly("simd", [](Self self) { return self.solver.simd(); })
       .def_property_readonly("threads", [](Self self) { return self.solver.threads(); })
+      .def_property_readonly("bytes", [](Self self) { return self.solver.bytes(); })
       .def_property_readonly("table_bytes", [](Self self) { return self.solver.table_bytes(); })
       .def("apply", derivative, "state"_a)
       .def("evolve", evolve, "state"_a.noconvert(), "start"_a, "times"_a, "out"_a.noconvert(),

@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "generator/row_kernel.hpp"
+#include "generator/simd/dispatch.hpp"
 #include "hierarchy/membership.hpp"
 #include "propagate/costs.hpp"
 #include "propagate/ellipse.hpp"
@@ -38,12 +39,19 @@ double closure_bytes(Kernel kernel, double d, double baths, double blocks, doubl
     case Kernel::dense:
       return baths * (4 * ados + blocks * 16 * d * d);
     default: {
-      const double block = 32 * d * (d + 2);
+      const double block = 8 * (2 * d - 1) * (2 * d + 1);
       // Blocks are interpolated once they outgrow the state, unless rates are complex.
-      const double most = pairs ? HUGE_VAL : 24e6 + 0.2 * ados * 8 * d * d;
+      const double most = pairs ? HUGE_VAL : detail::spare_block_bytes + 0.2 * ados * 8 * d * d;
       return (6 + 2 * d) * ados + std::min(d * blocks * block * (pairs ? 2 : 1), most);
     }
   }
+}
+
+double relay_bytes(const Model& model, double ados, double inner, double parents) {
+  const detail::RelayPlan plan(ados, inner, model.hamiltonian.dimension(),
+                               detail::coupled_sites(model).size(), detail::simd::choose("").width);
+  // A relayed term also names its sum.
+  return plan.sums ? plan.bytes + 4 * parents * ados : 0;
 }
 
 }  // namespace
@@ -96,6 +104,8 @@ Estimate::Estimate(const Model& model, const Truncation& truncation, const Closu
   table_bytes_ = ados * (9 + 4 * parents + (1 + outside) * (pairs ? 25 : 17) + 8 * terms) +
                  closure_bytes(kernel, d, baths, blocks, ados, pairs) +
                  (outside + halo) * vector_bytes_;
+  if (kernel == Kernel::site)
+    table_bytes_ += relay_bytes(model, ados, census.inner / ranks, parents);
   application_seconds_ = ados * (1 + 2 * outside) * (pairs ? 1.5 : 1) *
                          detail::row_seconds(kernel, dimension, model.baths.size(), parents);
 }

@@ -125,7 +125,8 @@ std::size_t Solver::part_size() const { return parts_->generator->size(); }
 Kernel Solver::kernel() const { return parts_->generator->kernel(); }
 std::string Solver::simd() const { return parts_->generator->simd().name; }
 int Solver::threads() const { return parts_->threads(); }
-std::size_t Solver::table_bytes() const { return parts_->generator->bytes(); }
+std::size_t Solver::bytes() const { return parts_->generator->bytes(); }
+std::size_t Solver::table_bytes() const { return parts_->generator->table_bytes(); }
 
 State Solver::initial_state(const Matrix& rho, double time) const {
   const std::size_t d = parts_->generator->dimension();

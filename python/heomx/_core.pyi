@@ -153,6 +153,8 @@ class Solver:
     @property
     def threads(self) -> int: ...
     @property
+    def bytes(self) -> int: ...
+    @property
     def table_bytes(self) -> int: ...
     def apply(self, state: _Real) -> _Real:
         """The time derivative of a packed state."""
@@ -185,6 +187,11 @@ class Solver:
 
 def simd_levels() -> list[str]:
     """The vector kernels that run on this CPU."""
+
+def gauss_rule(
+    points: list[float], weights: list[float], size: int, /
+) -> tuple[list[float], list[float]]:
+    """The nodes and weights of Gauss's rule for a discrete measure."""
 
 def partition_statistics(
     baths: Sequence[Bath], truncation: Truncation, rank: int, ranks: int

@@ -273,7 +273,7 @@ class HEOM:
         """The memory limit as it stands now. The tables count as needed, so also as free."""
         if self.memory_limit is not None or needed < min(self._limit, 1e7):  # not worth asking
             return self._limit
-        return self._free_memory() + self._core.table_bytes
+        return self._free_memory() + self._core.bytes
 
     def _free_memory(self) -> float:
         ranks = self._job.layout.communicator

@@ -89,7 +89,8 @@ class Solver {
   std::string simd() const;
   /// Threads that a call made now would use.
   int threads() const;
-  /// Memory held by the hierarchy and the closure.
+  /// Memory held between runs, and the part of it in the tables of the hierarchy and the closure.
+  std::size_t bytes() const;
   std::size_t table_bytes() const;
 
   /// The system in `rho`, any operator, and each bath in its own thermal state.

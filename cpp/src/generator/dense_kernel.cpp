@@ -51,7 +51,7 @@ class DenseKernel final : public RowKernel {
   std::size_t bytes() const override {
     return couplings_.size() * sizeof(double) + tables_.bytes() + class_of_.bytes();
   }
-  void compute(const simd::Rows& rows, std::size_t) const override {
+  void compute(const simd::Rows& rows, std::size_t) override {
     simd_.dense({is_complex_.size(), couplings_.data(), is_complex_.data(), frequencies_.data(),
                  links_.data(), form_, tables_.data(), class_of_.data()},
                 rows);

@@ -5,22 +5,27 @@
 
 namespace heomx::detail {
 
-simd::Rows Generator::compute(const Chunk& chunk, bool local, const double* x,
-                              Worker& worker) const {
-  const simd::Rows rows{chunk.first,
-                        chunk.count,
-                        local,
-                        links_->terms.offsets.data(),
-                        links_->terms.entries.data(),
-                        links_->partners.data(),
-                        decay_re_.data(),
-                        decay_im_.data(),
-                        x,
-                        extra_.data(),
-                        set_.own.size(),
-                        d_,
-                        worker.out.data(),
-                        worker.scratch.data()};
+simd::Rows Generator::rows_of(const Chunk& chunk, bool local, const double* x,
+                              const simd::Update& update, Worker& worker) const {
+  return {chunk.first,
+          chunk.count,
+          local,
+          links_->terms.offsets.data(),
+          links_->terms.entries.data(),
+          links_->partners.data(),
+          decay_re_.data(),
+          decay_im_.data(),
+          x,
+          extra_.data(),
+          set_.own.size(),
+          d_,
+          worker.out.data(),
+          worker.scratch.data(),
+          {update.y, update.sum}};
+}
+
+simd::Rows Generator::compute_links(const Chunk& chunk, const double* x, Worker& worker) const {
+  const simd::Rows rows = rows_of(chunk, false, x, {}, worker);
   kernel_->compute(rows, chunk.number);
   return rows;
 }
@@ -52,9 +57,12 @@ double Generator::update_chunks(Team& team, std::size_t begin, std::size_t end, 
   team.for_each(ranges.count(), [&](std::size_t r, std::size_t worker) {
     double sum = 0;
     for (std::size_t c = begin + ranges.begin(r); c < begin + ranges.end(r); ++c) {
-      const simd::Rows rows = compute(chunks_[c], true, x, workers_[worker]);
+      const simd::Rows rows = rows_of(chunks_[c], true, x, update, workers_[worker]);
+      kernel_->compute(rows, chunks_[c].number);
       add_remaining_terms(rows, workers_[worker]);
       sum += simd_.update(update, rows);
+      if (c < first_inner_ && first_inner_ < chunks_.size())
+        kernel_->relay(rows, chunks_[c].number);
     }
     squares[r] = sum;
   });
@@ -80,7 +88,7 @@ void Generator::transform_pair(double* x, std::size_t slot, Worker& worker,
 void Generator::fill_outside(Team& team, const double* x) {
   const std::size_t elements = d_ * d_;
   team.for_each(outside_chunks_.size(), [&](std::size_t c, std::size_t worker) {
-    const simd::Rows rows = compute(outside_chunks_[c], false, x, workers_[worker]);
+    const simd::Rows rows = compute_links(outside_chunks_[c], x, workers_[worker]);
     for (std::size_t i = 0; i < rows.count; ++i) {
       if (rows.partners[rows.first + i] < 0) continue;
       transform_pair(rows.out + i * elements, rows.first + i, workers_[worker],
@@ -93,7 +101,7 @@ void Generator::fill_outside(Team& team, const double* x) {
 void Generator::fill_ghost_rows(Team& team, const double* x) {
   const std::size_t elements = d_ * d_;
   team.for_each(ghost_chunks_.size(), [&](std::size_t c, std::size_t worker) {
-    const simd::Rows rows = compute(ghost_chunks_[c], false, x, workers_[worker]);
+    const simd::Rows rows = compute_links(ghost_chunks_[c], x, workers_[worker]);
     std::copy_n(rows.out, rows.count * elements,
                 halo_->ghost_rows() + (rows.first - rows.own_count) * elements);
   });
@@ -106,12 +114,20 @@ double Generator::apply(Team& team, const double* x, const simd::Update& update)
     if (halo_) halo_->finish();
     fill_outside(team, x);
   }
-  if (!halo_) return update_chunks(team, 0, chunks_.size(), x, update);
-  fill_ghost_rows(team, x);
-  halo_->start_rows();
-  const double squares = update_chunks(team, 0, interior_, x, update);
-  halo_->finish();
-  return squares + update_chunks(team, interior_, chunks_.size(), x, update);
+  if (halo_) {
+    fill_ghost_rows(team, x);
+    halo_->start_rows();
+  }
+  const Ranges inner(chunks_.size() - first_inner_, 1);
+  team.for_each(inner.count(), [&](std::size_t r, std::size_t worker) {
+    for (std::size_t c = first_inner_ + inner.begin(r); c < first_inner_ + inner.end(r); ++c) {
+      kernel_->relay(rows_of(chunks_[c], true, x, {}, workers_[worker]), chunks_[c].number);
+    }
+  });
+  double squares = update_chunks(team, 0, first_boundary_, x, update);
+  if (halo_) halo_->finish();
+  squares += update_chunks(team, first_boundary_, first_inner_, x, update);
+  return squares + update_chunks(team, first_inner_, chunks_.size(), x, update);
 }
 
 Matrix Generator::to_working(const Matrix& matrix) const {

@@ -15,12 +15,12 @@
 #include "generator/system_map.hpp"
 #include "heomx/model.hpp"
 #include "heomx/settings.hpp"
-#include "hierarchy/decay_order.hpp"
+#include "hierarchy/working_order.hpp"
 
 namespace heomx::detail {
 
 /// It works in the form that suits its kernel: in the eigenbasis of H for the dense one, and with
-/// ADOs in their DecayOrder for couplings on single sites.
+/// ADOs in their WorkingOrder for couplings on single sites.
 class Generator {
  public:
   /// Keeps references to `set` and to the communicator. The model's matrices are exactly Hermitian.
@@ -35,7 +35,9 @@ class Generator {
   std::size_t dimension() const { return d_; }
   std::size_t size() const { return set_.own.size() * d_ * d_; }
   std::size_t chunks() const { return chunks_.size(); }
+  /// All that it holds, and the part that no application changes.
   std::size_t bytes() const;
+  std::size_t table_bytes() const;
   Complex decay(std::size_t ado) const {
     return {decay_re_[ado], decay_im_.empty() ? 0 : decay_im_[ado]};
   }
@@ -76,13 +78,16 @@ class Generator {
     return slot + static_cast<std::size_t>(links_->partners[slot]);
   }
   void tabulate_decay(Team& team, const Graph& graph);
-  void find_corners(Team& team, const Model& model);
+
   /// Slots [begin, end) in chunks.
-  std::vector<Chunk> cut(std::size_t begin, std::size_t end) const;
-  void put_interior_first(Team& team);
+  Buffer<Chunk> cut(Team& team, std::size_t begin, std::size_t end) const;
+  /// Orders the chunks. The first `inner` slots must wait for the relays.
+  void schedule(Team& team, std::size_t inner);
   void hire(Team& team);
 
-  simd::Rows compute(const Chunk& chunk, bool local, const double* x, Worker& worker) const;
+  simd::Rows rows_of(const Chunk& chunk, bool local, const double* x, const simd::Update& update,
+                     Worker& worker) const;
+  simd::Rows compute_links(const Chunk& chunk, const double* x, Worker& worker) const;
   void add_remaining_terms(const simd::Rows& rows, Worker& worker) const;
   double update_chunks(Team& team, std::size_t begin, std::size_t end, const double* x,
                        const simd::Update& update);
@@ -97,7 +102,7 @@ class Generator {
   std::size_t d_;
   Eigenbasis eigenbasis_;
   bool rotates_ = false;
-  std::unique_ptr<DecayOrder> order_;
+  std::unique_ptr<WorkingOrder> order_;
   std::unique_ptr<Links> links_;
   std::unique_ptr<RowKernel> kernel_;
   SystemMap jumps_;
@@ -105,9 +110,11 @@ class Generator {
   Buffer<double> decay_re_, decay_im_;
   std::vector<Complex> corners_;
 
-  /// The first `interior_` chunks need nothing from other ranks.
-  std::vector<Chunk> chunks_, ghost_chunks_, outside_chunks_;
-  std::size_t interior_ = 0;
+  /// First come the chunks that need nothing from other ranks, and last those that read sums.
+  Buffer<Chunk> chunks_;
+  std::size_t first_boundary_ = 0;
+  std::size_t first_inner_ = 0;
+  Buffer<Chunk> ghost_chunks_, outside_chunks_;
   std::unique_ptr<Halo> halo_;
   std::optional<Resolvent> terminator_;
   /// The values of the ghosts and of the outside ADOs.

@@ -12,8 +12,19 @@ namespace heomx::detail {
 std::vector<std::size_t> ghosts_by_owner(const Graph& graph, int ranks) {
   std::vector<std::size_t> counts(static_cast<std::size_t>(ranks));
   const IndexList& ghosts = graph.ghosts();
-  for (std::size_t g = 0; g < ghosts.size(); ++g) {
-    ++counts[static_cast<std::size_t>(graph.set().owner(ghosts[std::min(g, ghosts.partner(g))]))];
+  // Ghosts are in order of owner, so each owner's end is found by bisection.
+  for (std::size_t begin = 0; begin < ghosts.size();) {
+    const auto owner = [&](std::size_t g) {
+      return graph.set().owner(ghosts[std::min(g, ghosts.partner(g))]);
+    };
+    const int rank = owner(begin);
+    std::size_t last = begin;
+    for (std::size_t end = ghosts.size(); last + 1 < end;) {
+      const std::size_t middle = (last + end) / 2;
+      (owner(middle) == rank ? last : end) = middle;
+    }
+    counts[static_cast<std::size_t>(rank)] = last + 1 - begin;
+    begin = last + 1;
   }
   return counts;
 }

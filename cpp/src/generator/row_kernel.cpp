@@ -1,8 +1,9 @@
 #include "generator/row_kernel.hpp"
 
 #include <algorithm>
+#include <set>
 
-#include "hierarchy/decay_order.hpp"
+#include "hierarchy/working_order.hpp"
 #include "support/checks.hpp"
 
 namespace heomx::detail {
@@ -38,6 +39,14 @@ std::optional<std::size_t> site_of(const Matrix& coupling) {
     site = j;
   }
   return site.value_or(0);
+}
+
+std::vector<std::uint32_t> coupled_sites(const Model& model) {
+  std::set<std::uint32_t> sites;
+  for (const Bath& bath : model.baths) {
+    sites.insert(static_cast<std::uint32_t>(site_of(bath.coupling).value_or(0)));
+  }
+  return {sites.begin(), sites.end()};
 }
 
 Kernel kernel_family(const Model& model, const Closure& closure, Kernel wanted) {

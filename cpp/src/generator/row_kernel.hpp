@@ -9,6 +9,7 @@
 
 #include "closure/closure_terms.hpp"
 #include "generator/links.hpp"
+#include "generator/relays.hpp"
 #include "generator/simd/table.hpp"
 #include "heomx/settings.hpp"
 #include "hierarchy/ado_set.hpp"
@@ -23,7 +24,11 @@ struct KernelInput {
   const Eigenbasis& eigenbasis;
   const AdoSet& set;
   const ClosureTerms& closure;
-  const Links& links;
+  /// A kernel may take terms out of it, to work them out in its own way.
+  Links& links;
+  /// With relays, the first `inner` slots have children and the rest have none.
+  RelayPlan relays;
+  std::size_t inner;
   const simd::Table& simd;
   /// Bytes that the kernel's tables may take.
   double memory;
@@ -51,12 +56,22 @@ class RowKernel {
   /// Doubles of scratch for a chunk.
   virtual std::size_t scratch_size() const = 0;
   /// `chunk` numbers the rows if rows.local.
-  virtual void compute(const simd::Rows& rows, std::size_t chunk) const = 0;
+  virtual void compute(const simd::Rows& rows, std::size_t chunk) = 0;
+  /// Fills a chunk's relays. Every row reads those of the inner chunks, and inner rows read all.
+  virtual void relay(const simd::Rows&, std::size_t) {}
+  /// Of its tables, and of its relays.
   virtual std::size_t bytes() const = 0;
+  virtual std::size_t relay_bytes() const { return 0; }
 };
+
+/// The site kernel's exact blocks may take this much more than one state vector.
+constexpr double spare_block_bytes = 24e6;
 
 /// The site j of a coupling v|j⟩⟨j|, if that is its form.
 std::optional<std::size_t> site_of(const Matrix& coupling);
+
+/// The sites that have a bath, in order, for a model whose couplings all have that form.
+std::vector<std::uint32_t> coupled_sites(const Model& model);
 
 /// The kernel to try first: small, site or dense. Throws if `wanted` cannot serve the model.
 Kernel kernel_family(const Model& model, const Closure& closure, Kernel wanted);

@@ -1,19 +1,16 @@
 #include "generator/site_blocks.hpp"
 
-#include <algorithm>
-
 namespace heomx::detail {
 
 SiteBlocks::SiteBlocks(const KernelInput& input)
     : input_(input),
       d_(input.model.hamiltonian.dimension()),
+      panels_(std::make_shared<SitePanels>(input.model.hamiltonian,
+                                           input.closure.correction() == Correction::nz2,
+                                           input.simd.width)),
       u_adjoint_(adjoint(input.eigenbasis.vectors)) {
   for (const Bath& bath : input.model.baths) {
     site_of_bath_.push_back(site_of(bath.coupling).value_or(0));
-  }
-  const std::size_t width = std::min<std::size_t>(input.simd.width, d_ < 8 ? 4 : 8);
-  for (std::size_t start = 0; start < d_; start += width) {
-    for (std::size_t i = 0; i < width; ++i) lanes_.push_back(std::min(start, d_ - width) + i);
   }
   const Matrix& u = input.eigenbasis.vectors;
   for (std::size_t j = 0; j < d_; ++j) {
@@ -44,15 +41,16 @@ void SiteBlocks::add(std::size_t site, const ClosureTerms::Values& values, bool 
   const Matrix& h = input_.model.hamiltonian;
   Workpiece work(input_.simd, d_);
   enum Line : std::uint8_t { row, column };
+  std::vector<double> real(4 * d_ * d_);
+  std::vector<double> imaginary(4 * d_ * d_);
   // A row of N_n is a column of M_n̄, and the other way round.
   const auto write = [&](Line out, Line in, Complex hamiltonian_factor) {
     for (std::size_t i = 0; i < d_; ++i) {
-      for (std::size_t lane = 0; lane < lanes_.size(); ++lane) {
-        const auto [p, q] = out == row ? std::pair(i, lanes_[lane]) : std::pair(lanes_[lane], i);
+      for (std::size_t o = 0; o < d_; ++o) {
+        const auto [p, q] = out == row ? std::pair(i, o) : std::pair(o, i);
         const Complex value = work(p, q) + hamiltonian_factor * h(p, q);
-        const std::size_t at = 2 * i * cross_size() + out * lanes_.size() + lane;
-        direct[at + in * cross_size()] += value.real();
-        partner[at + (1U - in) * cross_size()] += value.imag();
+        real[(in * d_ + i) * 2 * d_ + out * d_ + o] = value.real();
+        imaginary[((1U - in) * d_ + i) * 2 * d_ + out * d_ + o] = value.imag();
       }
     }
   };
@@ -77,6 +75,8 @@ void SiteBlocks::add(std::size_t site, const ClosureTerms::Values& values, bool 
   work.multiply_left(sites_[site].w_conjugate);
   work.multiply_right(sites_[site].w_adjoint);
   write(row, column, 0);
+  panels_->add(site, real.data(), direct);
+  panels_->add(site, imaginary.data(), partner);
 }
 
 }  // namespace heomx::detail

@@ -2,10 +2,12 @@
 #pragma once
 
 #include <cstddef>
+#include <memory>
 #include <vector>
 
 #include "generator/complex_planes.hpp"
 #include "generator/row_kernel.hpp"
+#include "generator/site_panels.hpp"
 
 namespace heomx::detail {
 
@@ -14,9 +16,8 @@ class SiteBlocks {
   explicit SiteBlocks(const KernelInput& input);
 
   const std::vector<std::size_t>& site_of_bath() const { return site_of_bath_; }
-  /// Numbers in one row and column, and in one block, laid out as simd::SiteKernel says.
-  std::size_t cross_size() const { return 2 * lanes_.size(); }
-  std::size_t block_size() const { return 2 * d_ * cross_size(); }
+  const std::shared_ptr<const SitePanels>& panels() const { return panels_; }
+  std::size_t block_size() const { return panels_->block_size(); }
 
   /// Σ v² D over the baths of `site`.
   ClosureTerms::Values evaluate(std::size_t site, Complex decay,
@@ -34,8 +35,7 @@ class SiteBlocks {
   const KernelInput& input_;
   std::size_t d_;
   std::vector<std::size_t> site_of_bath_;
-  /// The element that each lane of a row or column holds.
-  std::vector<std::size_t> lanes_;
+  std::shared_ptr<const SitePanels> panels_;
   Planes u_adjoint_;
   std::vector<Site> sites_;
 };

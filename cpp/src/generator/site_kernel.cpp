@@ -10,6 +10,12 @@
 namespace heomx::detail {
 namespace {
 
+// Long chunks share each block among more ADOs. But their scratch must stay in the second-level
+// cache, and there must be enough of them to share out. Twelve rows make whole tiles.
+std::size_t rows_per_chunk(std::size_t ados, std::size_t scratch_per_row) {
+  return std::clamp<std::size_t>(std::min(ados / 64, 11000 / scratch_per_row) / 12 * 12, 24, 96);
+}
+
 class SiteKernel final : public RowKernel {
  public:
   /// With a grid, `classes` go by its intervals and the blocks are polynomials.
@@ -17,16 +23,23 @@ class SiteKernel final : public RowKernel {
              const DecayGrid* grid)
       : simd_(input.simd),
         d_(input.model.hamiltonian.dimension()),
-        cross_size_(blocks.cross_size()),
-        chunk_rows_(std::clamp<std::size_t>(5400 / (d_ * cross_size_) / 3 * 3, 24, 96)),
+        panels_(blocks.panels()),
+        chunk_rows_(rows_per_chunk(input.set.own.size(), d_ * panels_->cross_size())),
         powers_(grid != nullptr ? DecayGrid::nodes : 1) {
+    std::vector<std::uint32_t> sites = coupled_sites(input.model);
     for (const LinkOperator& link : input.links.operators) {
       const std::size_t site = blocks.site_of_bath()[link.bath];
       const double v = input.model.baths[link.bath].coupling(site, site).real();
+      const auto channel = std::lower_bound(sites.begin(), sites.end(), site) - sites.begin();
       const double direct = link.reads_direct ? v : 0;
       const double partner = link.reads_partner ? v : 0;
       links_.push_back({direct * link.left.real(), partner * link.left.imag(),
-                        partner * link.right.imag(), direct * link.right.real(), site});
+                        partner * link.right.imag(), direct * link.right.real(),
+                        static_cast<std::uint32_t>(site), static_cast<std::uint32_t>(channel)});
+    }
+    if (input.relays.sums) {
+      relays_ = Relays(input.team, input.links, links_, std::move(sites), input.set.own.size(),
+                       input.inner, chunk_rows_, panels_->cross_size(), input.relays.copies);
     }
     const Buffer<std::uint64_t> first_block = tabulate(input, blocks, classes, grid);
     if (grid != nullptr) {
@@ -40,23 +53,32 @@ class SiteKernel final : public RowKernel {
 
   Kernel kind() const override { return powers_ > 1 ? Kernel::interpolated : Kernel::site; }
   std::size_t chunk_rows() const override { return chunk_rows_; }
-  std::size_t scratch_size() const override { return (chunk_rows_ + 1) * d_ * cross_size_; }
+  std::size_t scratch_size() const override {
+    return (chunk_rows_ + 1) * d_ * panels_->cross_size();
+  }
 
   std::size_t bytes() const override {
-    return blocks_.bytes() + abscissas_.bytes() + groups_.bytes() + members_.bytes();
+    return blocks_.bytes() + abscissas_.bytes() + groups_.bytes() + members_.bytes() +
+           relays_.table_bytes();
   }
-  void compute(const simd::Rows& rows, std::size_t chunk) const override {
-    simd::SiteKernel kernel{links_.data(), blocks_.data(), powers_, abscissas_.data(), nullptr, 0,
-                            nullptr};
-    if (rows.local) {
-      kernel.groups = groups_.begin(chunk);
-      kernel.group_count = static_cast<std::size_t>(groups_.end(chunk) - kernel.groups);
-      kernel.members = members_.begin(chunk);
-    }
-    simd_.site(kernel, rows);
+  std::size_t relay_bytes() const override { return relays_.work_bytes(); }
+
+  void compute(const simd::Rows& rows, std::size_t chunk) override {
+    simd_.site(rows.local ? tables(chunk) : simd::SiteKernel{links_.data(), {}, {}}, rows);
+  }
+  void relay(const simd::Rows& rows, std::size_t chunk) override {
+    simd_.relay(tables(chunk), rows);
   }
 
  private:
+  simd::SiteKernel tables(std::size_t chunk) {
+    const auto groups = static_cast<std::size_t>(groups_.end(chunk) - groups_.begin(chunk));
+    return {links_.data(),
+            {blocks_.data(), panels_->block_size(), panels_->data(), panels_->per_site(), powers_,
+             abscissas_.data(), groups_.begin(chunk), groups, members_.begin(chunk)},
+            relays_.of_chunk(chunk)};
+  }
+
   // Returns each class's first block. A class of paired ADOs has a second, which reads M_n̄.
   Buffer<std::uint64_t> tabulate(const KernelInput& input, const SiteBlocks& blocks,
                                  const BlockClasses& classes, const DecayGrid* grid) {
@@ -147,11 +169,12 @@ class SiteKernel final : public RowKernel {
 
   const simd::Table& simd_;
   std::size_t d_;
-  std::size_t cross_size_;
+  std::shared_ptr<const SitePanels> panels_;
   std::size_t chunk_rows_;
   std::size_t powers_;
 
   std::vector<simd::SiteLink> links_;
+  Relays relays_;
   Buffer<double> blocks_;
   Buffer<double> abscissas_;
 
@@ -173,7 +196,7 @@ std::unique_ptr<RowKernel> make_site_kernel(const KernelInput& input, Kernel wan
   const BlockClasses shared = classify([&](std::size_t ado) { return input.closure_decay(ado); });
   const auto bytes = static_cast<double>(shared.size() * blocks.block_size() * sizeof(double));
   const auto state_bytes = static_cast<double>(input.set.own.size() * d * d * sizeof(double));
-  const bool affordable = bytes <= 24e6 + state_bytes;
+  const bool affordable = bytes <= spare_block_bytes + state_bytes;
   if (!real_rates && wanted == Kernel::automatic) {
     // The dense kernel's tables are at most a quarter the size, but it does d times the work. It
     // has another basis, so all ranks must choose alike.

@@ -3,7 +3,7 @@
 
 #include "closure/block_classes.hpp"
 #include "generator/row_kernel.hpp"
-#include "hierarchy/decay_order.hpp"
+#include "hierarchy/working_order.hpp"
 
 namespace heomx::detail {
 namespace {
@@ -71,7 +71,7 @@ class SmallKernel final : public RowKernel {
     return links_.size() * sizeof(double) + locals_.bytes() + classes_.class_of.bytes() +
            classes_.examples.bytes();
   }
-  void compute(const simd::Rows& rows, std::size_t) const override {
+  void compute(const simd::Rows& rows, std::size_t) override {
     simd_.small(
         {elementwise_, links_.data(), locals_.data(), local_stride_, classes_.class_of.data()},
         rows);

@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "support/checks.hpp"
+#include "support/sort.hpp"
 
 namespace heomx::detail {
 namespace {
@@ -111,11 +112,18 @@ IndexList Graph::list_ghosts(Team& team) const {
       });
     }
   });
-  std::vector<MultiIndex> leaders;
-  for (auto& part : found) std::move(part.begin(), part.end(), std::back_inserter(leaders));
-  std::sort(leaders.begin(), leaders.end(), precedes);
-  return {team, set_.modes, 1, [&](std::size_t, IndexList::Writer& writer) {
-            for (std::size_t i = 0; i < leaders.size(); ++i) {
+  std::vector<std::size_t> ends;
+  ends.reserve(found.size());
+  for (const auto& part : found) ends.push_back(part.size() + (ends.empty() ? 0 : ends.back()));
+  const auto leader = [&](std::size_t i) {
+    const auto worker =
+        static_cast<std::size_t>(std::upper_bound(ends.begin(), ends.end(), i) - ends.begin());
+    return IndexView(found[worker][ends[worker] - 1 - i]);
+  };
+  const Buffer<IndexView> leaders = sort_items(team, ends.back(), leader, precedes);
+  const Ranges parts(leaders.size(), 1024);
+  return {team, set_.modes, parts.count(), [&](std::size_t r, IndexList::Writer& writer) {
+            for (std::size_t i = parts.begin(r); i < parts.end(r); ++i) {
               if (i == 0 || precedes(leaders[i - 1], leaders[i])) writer.add(leaders[i]);
             }
           }};

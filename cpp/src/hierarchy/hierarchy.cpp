@@ -34,7 +34,7 @@ Hierarchy::Hierarchy(const std::vector<Bath>& baths, const Truncation& truncatio
   detail::Membership membership(truncation, modes);
   Communicator* communicator = options.communicator.get();
   const int ranks = communicator != nullptr ? communicator->size() : 1;
-  const auto [members, links, exact] = membership.census();
+  const auto [members, links, inner, exact] = membership.census();
   detail::check_memory((18 * members + 8 * links) / ranks, detail::memory_limit(options), members,
                        "for its multi-indices alone");
   detail::Team::run(

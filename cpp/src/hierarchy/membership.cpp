@@ -191,30 +191,44 @@ double Membership::binned_count(std::size_t without) const {
   return std::accumulate(ways.begin(), ways.end(), 0.0);
 }
 
+Membership::Census Membership::count_up_to(double most) const {
+  Census census{0, 0, 0,
+                std::all_of(most_.begin(), most_.end(), [](auto n) { return n < UINT16_MAX; })};
+  walk(*this, {}, [&](const MultiIndex& index) {
+    census.members += 1;
+    census.links += static_cast<double>(index.size());
+    census.inner += next_child(index, 0) < modes() ? 1 : 0;
+    return census.exact = census.exact && census.members < most;
+  });
+  return census;
+}
+
 Membership::Census Membership::census() const {
   if (by_depth_) {
     const auto depth = static_cast<double>(budget_);
     const double members = simplex(depth, modes());
-    return {members, static_cast<double>(modes()) * simplex(depth - 1, modes()), members < 1e13};
+    const double inner = modes() > 0 ? simplex(depth - 1, modes()) : 0;
+    return {members, static_cast<double>(modes()) * inner, inner, members < 1e13};
   }
-  Census census{0, 0,
-                std::all_of(most_.begin(), most_.end(), [](auto n) { return n < UINT16_MAX; })};
-  // Counting one by one takes about 10 ns for each member and mode.
+  // Counting takes about 10 ns for each member and mode, on one thread. So it is only finished if
+  // the estimate says that it soon can be.
   const double patience = listed_.empty() ? 6e7 / static_cast<double>(modes() + 10) : HUGE_VAL;
-  walk(*this, {}, [&](const MultiIndex& index) {
-    census.members += 1;
-    census.links += static_cast<double>(index.size());
-    return census.exact = census.exact && census.members < patience;
-  });
+  Census census = count_up_to(patience / 32);
   if (census.exact) return census;
-  const double members = std::max(census.members, binned_count(modes()));
+  const double estimate = binned_count(modes());
+  if (estimate < patience) census = count_up_to(patience);
+  if (census.exact) return census;
+  const double members = std::max(census.members, estimate);
   // Each member that has mode k has one parent through it. A few modes stand for all.
   const std::size_t stride = modes() / 16 + 1;
   double links = 0;
   for (std::size_t k = stride / 2; k < modes() && members < 1e15; k += stride) {
     links += static_cast<double>(stride) * (members - binned_count(k));
   }
-  return {members, std::max(links, members), false};
+  // An inner member has a child through the cheapest mode.
+  const auto cheapest = std::max_element(most_.begin(), most_.end()) - most_.begin();
+  const double inner = members - binned_count(static_cast<std::size_t>(cheapest));
+  return {members, std::max(links, members), std::max(inner, 0.0), false};
 }
 
 }  // namespace detail

@@ -30,6 +30,8 @@ class Membership {
     double members;
     /// Σ over members of their number of parents.
     double links;
+    /// Members that have a child.
+    double inner;
     bool exact;
   };
   /// Quick for any size.
@@ -41,6 +43,8 @@ class Membership {
   bool has_child(IndexView member, std::uint64_t spent, std::size_t mode, unsigned count) const;
   void use_costs(const std::vector<std::vector<double>>& costs, const std::vector<Mode>& modes);
   void use_list(const std::vector<std::vector<unsigned>>& indices, const std::vector<Mode>& modes);
+  /// Counts one by one, and gives up at `most` members.
+  Census count_up_to(double most) const;
   /// Members that leave out the mode `without`, with costs rounded to a grid.
   double binned_count(std::size_t without) const;
 

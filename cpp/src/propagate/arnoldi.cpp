@@ -50,7 +50,7 @@ class Arnoldi final : public Stepper {
   void root(double offset, std::vector<double>& out) override {
     std::vector<double> c = start();
     flow_->advance(c.data(), offset);
-    combine_roots(roots_, weights(c), out);
+    dynamics_.combine_rows(roots_, weights(c), out);
   }
 
  private:

@@ -30,6 +30,14 @@ class Chebyshev final : public Stepper {
       const double h =
           request.span < 1.01 * plan_.length ? request.span : request.on_clock(plan_.length);
       const std::optional<double> error = sum_series(x, h, request);
+      if (getenv("V")) {
+        fprintf(stderr, "h %g c %g a %g b %g right %g plan %g used %zu ok %d |", h / 1,
+                plan_.ellipse.center * h, plan_.ellipse.radius * (1 + plan_.ellipse.shape) * h,
+                plan_.ellipse.radius * (1 - plan_.ellipse.shape) * h, plan_.ellipse.right() * h,
+                plan_.terms, used_, !!error);
+        for (auto p : points_) fprintf(stderr, " (%.0f,%.0f)", p.real() * h, p.imag() * h);
+        fprintf(stderr, "\n");
+      }
       const bool slow = !error || static_cast<double>(used_) > 1.1 * plan_.terms + 4;
       const bool learnt = slow && probe();
       if (!error && (!learnt || attempt > 1)) longest_ = h / 2;
@@ -43,7 +51,7 @@ class Chebyshev final : public Stepper {
   }
 
   void root(double offset, std::vector<double>& out) override {
-    combine_roots(roots_, plan_.ellipse.coefficients(offset, count_), out);
+    dynamics_.combine_rows(roots_, plan_.ellipse.coefficients(offset, count_), out);
   }
 
  private:
@@ -73,6 +81,7 @@ class Chebyshev final : public Stepper {
       dynamics_.append_root(term(k), roots_);
       const double size = std::abs(g[k]) * norms[k];
       peak = std::max(peak, size);
+      if (getenv("VV") && k % 15 == 0) fprintf(stderr, "%zu:%.0e*%.0e ", k, g[k], norms[k]);
       if (!(size <= largest)) break;
       if (k % 2 == 0 || k < 3 || size > 100 * allowance) continue;
       // The rest of the series, if ‖F_k x‖ goes on growing as it has.

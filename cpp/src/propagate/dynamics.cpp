@@ -73,7 +73,7 @@ std::vector<double> Dynamics::dots(const Vectors& vectors, const double* x) {
     }
   });
   std::vector<double> sums(count);
-  combine_roots(partial, std::vector<double>(ranges.count(), 1.0), sums);
+  combine_rows(partial, std::vector<double>(ranges.count(), 1.0), sums);
   share(sums);
   return sums;
 }
@@ -127,14 +127,12 @@ void Dynamics::share(std::vector<double>& values) const {
   if (Communicator* ranks = generator_.communicator()) ranks->sum(values.data(), values.size());
 }
 
-void combine_roots(const std::vector<double>& roots, const std::vector<double>& weights,
-                   std::vector<double>& out) {
-  std::fill(out.begin(), out.end(), 0.0);
-  const std::size_t length = out.size();
-  for (std::size_t j = 0; j < roots.size() / length; ++j) {
-    const double weight = weights[j];
-    for (std::size_t e = 0; e < length; ++e) out[e] += weight * roots[j * length + e];
-  }
+void Dynamics::combine_rows(const std::vector<double>& rows, const std::vector<double>& weights,
+                            std::vector<double>& out) const {
+  Vectors starts;
+  for (std::size_t at = 0; at < rows.size(); at += out.size()) starts.push_back(&rows[at]);
+  generator_.simd().combine(starts.data(), weights.data(), starts.size(), 0, out.size(),
+                            out.data());
 }
 
 }  // namespace heomx::detail

@@ -49,6 +49,9 @@ class Dynamics {
   /// Appends the ρ_0 rows of x. They are zero except on rank 0, until share() has summed them.
   void append_root(const double* x, std::vector<double>& roots) const;
   void share(std::vector<double>& values) const;
+  /// out = Σ_j weights[j] · (row j of `rows`), for rows as long as `out`.
+  void combine_rows(const std::vector<double>& rows, const std::vector<double>& weights,
+                    std::vector<double>& out) const;
 
   /// What the monitor is told.
   double progress = 0;
@@ -73,9 +76,5 @@ class Dynamics {
   bool pause_wanted_ = false;
   std::exception_ptr failure_;
 };
-
-/// out = Σ_j weights[j] · (row j of `roots`), for rows as long as `out`.
-void combine_roots(const std::vector<double>& roots, const std::vector<double>& weights,
-                   std::vector<double>& out);
 
 }  // namespace heomx::detail

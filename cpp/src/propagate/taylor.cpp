@@ -45,7 +45,7 @@ class Taylor final : public Stepper {
     std::vector<double> powers{1.0};
     while (powers.size() < roots_.size() / out.size())
       powers.push_back(powers.back() * offset / length_);
-    combine_roots(roots_, powers, out);
+    dynamics_.combine_rows(roots_, powers, out);
   }
 
  private:

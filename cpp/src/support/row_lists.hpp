@@ -42,4 +42,25 @@ RowLists<Entry> collect(Team& team, std::size_t rows, std::size_t items, const P
   return lists;
 }
 
+/// The first `rows` lists, less the entries for which drop(row, entry).
+template <class Entry, class Drop>
+RowLists<Entry> without(Team& team, const RowLists<Entry>& all, std::size_t rows,
+                        const Drop& drop) {
+  RowLists<Entry> lists{team.filled<std::uint64_t>(rows + 1, 0), {}};
+  const auto kept_in = [&](std::size_t row) {
+    return [&drop, row](const Entry& entry) { return !drop(row, entry); };
+  };
+  team.for_items(rows, [&](std::size_t row) {
+    lists.offsets[row] =
+        static_cast<std::uint64_t>(std::count_if(all.begin(row), all.end(row), kept_in(row)));
+  });
+  team.exclusive_scan(lists.offsets);
+  lists.entries = Buffer<Entry>(lists.offsets[rows]);
+  team.for_items(rows, [&](std::size_t row) {
+    std::copy_if(all.begin(row), all.end(row), lists.entries.data() + lists.offsets[row],
+                 kept_in(row));
+  });
+  return lists;
+}
+
 }  // namespace heomx::detail

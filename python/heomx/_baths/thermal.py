@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from heomx import _core
 from heomx._checks import RealArray
 
 
@@ -51,7 +52,8 @@ def _complete(exact: int, octaves: int) -> Rule:
     k, weights = _fine_tail(exact + 1, reach)
     # Gauss's rule in t = log(k/(k + reach)), where k(k + reach)/(k(k + z)) is analytic in a strip.
     size = math.ceil(2.45 * octaves + 3)
-    t, shares = _gauss(-np.log1p(reach / k), weights / (k * (k + reach)), size)
+    fine = (-np.log1p(reach / k)).tolist(), (weights / (k * (k + reach))).tolist()
+    t, shares = np.array(_core.gauss_rule(*fine, size))
     k = reach / np.expm1(-t)
     nodes = np.concatenate([np.arange(1.0, exact + 1), k])
     return Rule(nodes, np.concatenate([np.ones(exact), shares * k * (k + reach)]), 0.0)
@@ -67,23 +69,3 @@ def _fine_tail(first: int, reach: float) -> tuple[RealArray, RealArray]:
     offsets = count * np.exp(np.arange(-32, math.log(reach / count) + 32, step))
     k = np.concatenate([first + np.arange(count + 2.0), first + count - 0.5 + offsets])
     return k, np.concatenate([weights, step * offsets])
-
-
-def _gauss(points: RealArray, weights: RealArray, size: int) -> tuple[RealArray, RealArray]:
-    """Gauss's rule for a discrete measure, by Lanczos's recurrence. A few weights may be < 0."""
-    jacobi = np.zeros((size + 1, size + 1))
-    basis = np.empty((size + 1, len(points)))
-    basis[0] = weights.sum() ** -0.5
-    for n in range(size):
-        vector = points * basis[n]
-        for _ in range(2):
-            overlaps = basis[: n + 1] @ (weights * vector)
-            vector -= overlaps @ basis[: n + 1]
-            jacobi[n, n] += overlaps[n]
-        jacobi[n + 1, n] = math.sqrt(weights @ vector**2)
-        basis[n + 1] = vector / jacobi[n + 1, n]
-    # Not eigh: that wakes OpenBLAS's threads, which then spin for 0.1 s on the solver's cores.
-    lower = jacobi[:size, :size]
-    nodes, vectors = np.linalg.eig(lower + np.tril(lower, -1).T)
-    order = np.argsort(nodes.real)
-    return nodes.real[order], weights.sum() * np.abs(vectors[0, order]) ** 2

@@ -47,7 +47,7 @@ class Answer:
 
     @property
     def bytes(self) -> int:
-        return self.run.packed.nbytes + self.run.out.nbytes + self.run.solver._core.table_bytes
+        return self.run.packed.nbytes + self.run.out.nbytes + self.run.solver._core.bytes
 
     def distance(self, earlier: "Answer") -> float:
         """The largest difference in ρ, which also goes into the table."""

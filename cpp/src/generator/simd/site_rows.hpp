@@ -1,194 +1,267 @@
 // Rows of the generator for couplings v|j⟩⟨j|, in O(d³).
 //
-// Everything that involves site j maps row and column j of an ADO to row and column j. The
-// scratch holds those results as [ADO][site][row vectors, column vectors] until the end.
+// Everything that involves site j maps cross j of an ADO to cross j. The scratch holds those
+// results as [row][site][cross] until the end.
 #pragma once
 
+#include "generator/simd/site_products.hpp"
 #include "generator/simd/vectors.hpp"
 
 namespace heomx::detail::simd::HEOMX_UNIT {
 
 /// D is the dimension if it is known at compile time, and zero otherwise.
-template <size_t W, size_t D>
+template <size_t D>
 class SiteRows {
  public:
-  SiteRows(const SiteKernel& kernel, const Rows& rows) : kernel_(kernel), rows_(rows) {}
+  SiteRows(const SiteKernel& kernel, const Rows& rows)
+      : kernel_(kernel), rows_(rows), layout_(cross_layout(rows.dimension, native)) {}
 
-  void run() const {
+  [[gnu::noinline]] void compute() const {
     if (rows_.local) {
-      apply_blocks();
+      BlockProducts(kernel_.products, rows_).run();
     } else {
-      __builtin_memset(rows_.scratch, 0, rows_.count * d() * cross() * sizeof(double));
+      __builtin_memset(rows_.scratch, 0, rows_.count * d() * layout().size * sizeof(double));
     }
-    for (size_t i = 0; i < rows_.count; ++i) add_links(i);
-    for (size_t i = 0; i < rows_.count; ++i) {
-      const size_t in_next_chunk = rows_.first + rows_.count + i;
-      if (in_next_chunk < rows_.own_count) prefetch_column(rows_.own + in_next_chunk * d() * d());
-      assemble(i);
-    }
+    add_links();
+    add_sums();
+    assemble();
+  }
+
+  [[gnu::noinline]] void relay() const {
+    if (kernel_.relays.copies != nullptr) fill_copies();
+    fill_sums();
   }
 
  private:
+  static constexpr size_t P = at_most(4);
+
+  // The numbers from `start` on of a row and a column, and where they lie in a cross.
+  template <size_t W>
+  struct Piece {
+    static constexpr size_t width = W;
+    size_t start, row, column;
+  };
+
   HEOMX_INLINE size_t d() const { return D != 0 ? D : rows_.dimension; }
-  HEOMX_INLINE size_t pieces() const { return (d() + W - 1) / W; }
-  /// Numbers in one site's row and column together.
-  HEOMX_INLINE size_t cross() const { return 2 * pieces() * W; }
+  HEOMX_INLINE CrossLayout layout() const { return D != 0 ? cross_layout(D, native) : layout_; }
+  HEOMX_INLINE Piece<P> piece(size_t p) const {
+    return {piece_start<P>(p, d()), p * P, (layout().pieces + p) * P};
+  }
+  HEOMX_INLINE Piece<2> tail() const {
+    return {d() - 2, 2 * layout().pieces * P, 2 * layout().pieces * P + 2};
+  }
+  template <class Visit>
+  HEOMX_INLINE void for_pieces(const Visit& visit) const {
+    for (size_t p = 0; p < layout().pieces; ++p) visit(piece(p));
+    if (layout().tail) visit(tail());
+  }
+
   HEOMX_INLINE double* results(size_t i, size_t site) const {
-    return rows_.scratch + (i * d() + site) * cross();
+    return rows_.scratch + (i * d() + site) * layout().size;
+  }
+  HEOMX_INLINE size_t relay_of(size_t channel, size_t slot) const {
+    return (channel * kernel_.relays.inner + slot) * layout().size;
+  }
+  HEOMX_INLINE size_t inner_end() const {
+    const size_t end = rows_.first + rows_.count;
+    return end < kernel_.relays.inner ? end : kernel_.relays.inner;
+  }
+
+  template <size_t W>
+  HEOMX_INLINE Vector<W> row_of(const double* x, size_t site, Piece<W> at) const {
+    return load<W>(x + site * d() + at.start);
+  }
+  template <size_t W>
+  HEOMX_INLINE Vector<W> column_of(const double* x, size_t site, Piece<W> at) const {
+    return gather<W>(x + at.start * d() + site, d());
+  }
+  template <class V>
+  HEOMX_INLINE static void add(double* to, V value) {
+    store(to, load<sizeof(V) / sizeof(double)>(to) + value);
   }
 
   // Fetches one element of each row of an array: a column, and for a small d everything.
   HEOMX_INLINE void prefetch_column(const double* top) const {
     for (size_t row = 0; row < d(); ++row) __builtin_prefetch(top + row * d());
   }
-
-  // Vectors first to first + Outputs of one block, for Ados ADOs that share each load of it.
-  template <size_t Ados, size_t Outputs>
-  HEOMX_INLINE void apply_tile(SiteGroup group, const std::uint8_t* members, size_t first) const {
-    const double* x[Ados];
-    HEOMX_UNROLL
-    for (size_t t = 0; t < Ados; ++t) {
-      const size_t slot = rows_.first + members[t];
-      x[t] = rows_.own + (group.from_partner != 0 ? partner_of(rows_, slot) : slot) * d() * d();
-    }
-    const double* block =
-        kernel_.blocks + size_t{group.block} * kernel_.powers * 2 * d() * cross() + first * W;
-    Vector<W> sums[Ados][Outputs] = {};
-    const auto add_input = [&](size_t at) {
-      // The shorter side of the tile is the one that stays in registers.
-      HEOMX_UNROLL
-      for (size_t k = 0; k < Ados * Outputs; ++k) {
-        const size_t t = Ados < Outputs ? k % Ados : k / Outputs;
-        const size_t p = Ados < Outputs ? k / Ados : k % Outputs;
-        sums[t][p] += x[t][at] * load<W>(block + p * W);
-      }
-      block += cross();
-    };
-    for (size_t power = kernel_.powers;;) {
-      const size_t inputs = d();
-#pragma GCC unroll 1
-      for (size_t i = 0; i < inputs; ++i) {
-        add_input(group.site * d() + i);
-        add_input(i * d() + group.site);
-      }
-      if (--power == 0) break;
-      HEOMX_UNROLL
-      for (size_t t = 0; t < Ados; ++t) {
-        const double abscissa = kernel_.abscissas[rows_.first + members[t]];
-        HEOMX_UNROLL
-        for (size_t p = 0; p < Outputs; ++p) sums[t][p] *= abscissa;
-      }
-    }
-    HEOMX_UNROLL
-    for (size_t t = 0; t < Ados; ++t) {
-      double* out = results(members[t], group.site) + first * W;
-      HEOMX_UNROLL
-      for (size_t p = 0; p < Outputs; ++p) {
-        if (group.from_partner != 0) sums[t][p] += load<W>(out + p * W);
-        store(out + p * W, sums[t][p]);
-      }
-    }
+  HEOMX_INLINE void prefetch_cross(const double* cross) const {
+    for (size_t at = 0; at < layout().size; at += line) __builtin_prefetch(cross + at);
   }
 
-  // Twelve sums fill the registers; what is left of the group takes narrower tiles.
-  template <size_t Outputs>
-  HEOMX_INLINE void apply_panel(SiteGroup group, const std::uint8_t* members, size_t first) const {
-    constexpr size_t most = 12 / Outputs;
-    const std::uint8_t* end = members + group.count;
-    for (; members + most <= end; members += most) apply_tile<most, Outputs>(group, members, first);
-    for (; members + 2 <= end; members += 2) apply_tile<2, Outputs>(group, members, first);
-    if (members != end) apply_tile<1, Outputs>(group, members, first);
-  }
-
-  void apply_blocks() const {
-    const std::uint8_t* members = kernel_.members;
-    for (size_t g = 0; g < kernel_.group_count; ++g) {
-      const SiteGroup group = kernel_.groups[g];
-      size_t first = 0;
-      for (; first + 4 <= 2 * pieces(); first += 4) apply_panel<4>(group, members, first);
-      if (first < 2 * pieces()) apply_panel<2>(group, members, first);
-      members += group.count;
-    }
-  }
-
-  HEOMX_INLINE void add_links(size_t i) const {
-    const size_t slot = rows_.first + i;
+  [[gnu::noinline]] void add_links() const {
     constexpr std::ptrdiff_t lookahead = 16;
+    const SiteLink* links = kernel_.links;
+    const double* copies = kernel_.relays.copies;
+    const size_t copied = copies != nullptr ? kernel_.relays.inner : 0;
+    const Term* term = rows_.terms + rows_.offsets[rows_.first];
     const Term* last = rows_.terms + rows_.offsets[rows_.first + rows_.count];
-    const Term* end = rows_.terms + rows_.offsets[slot + 1];
-    for (const Term* term = rows_.terms + rows_.offsets[slot]; term != end; ++term) {
-      // No hardware prefetcher can guess what the links read.
-      if (last - term > lookahead) {
-        const Term later = term[lookahead];
-        prefetch_column(array_of(rows_, later.slot, d() * d()) + kernel_.links[later.op].site);
+    for (size_t i = 0; i < rows_.count; ++i) {
+      for (const Term* end = rows_.terms + rows_.offsets[rows_.first + i + 1]; term != end;
+           ++term) {
+        // No hardware prefetcher can guess what the links read.
+        if (last - term > lookahead) {
+          const Term later = term[lookahead];
+          if (later.slot < copied) {
+            prefetch_cross(copies + relay_of(links[later.op].channel, later.slot));
+          } else {
+            prefetch_column(array_of(rows_, later.slot, d() * d()) + links[later.op].site);
+          }
+        }
+        const SiteLink link = links[term->op];
+        double* out = results(i, link.site);
+        const auto add_piece = [&](auto at, auto row, auto column) {
+          constexpr size_t W = decltype(at)::width;
+          store(out + at.row,
+                load<W>(out + at.row) + link.row_from_row * row + link.row_from_column * column);
+          store(out + at.column, load<W>(out + at.column) + link.column_from_row * row +
+                                     link.column_from_column * column);
+        };
+        if (term->slot < copied) {
+          const double* copy = copies + relay_of(link.channel, term->slot);
+          for_pieces([&](auto at) {
+            add_piece(at, load<decltype(at)::width>(copy + at.row),
+                      load<decltype(at)::width>(copy + at.column));
+          });
+        } else {
+          const double* x = array_of(rows_, term->slot, d() * d());
+          for_pieces([&](auto at) {
+            add_piece(at, row_of(x, link.site, at), column_of(x, link.site, at));
+          });
+        }
       }
-      const SiteLink link = kernel_.links[term->op];
-      const double* x = array_of(rows_, term->slot, d() * d());
-      double* row_out = results(i, link.site);
-      double* column_out = row_out + pieces() * W;
-      for (size_t p = 0; p < pieces(); ++p, row_out += W, column_out += W) {
-        const size_t start = piece_start<W>(p, d());
-        const Vector<W> row = load<W>(x + link.site * d() + start);
-        const Vector<W> column = gather<W>(x + start * d() + link.site, d());
-        store(row_out, load<W>(row_out) + link.row_from_row * row + link.row_from_column * column);
-        store(column_out,
-              load<W>(column_out) + link.column_from_row * row + link.column_from_column * column);
+    }
+  }
+
+  // −i[|j⟩⟨j|, ·] of each sum.
+  [[gnu::noinline]] void add_sums() const {
+    for (size_t c = 0; c < kernel_.relays.channels; ++c) {
+      for (size_t slot = rows_.first; slot < inner_end(); ++slot) {
+        const double* sum = kernel_.relays.sums + relay_of(c, slot);
+        double* out = results(slot - rows_.first, kernel_.relays.site_of_channel[c]);
+        for_pieces([&](auto at) {
+          add(out + at.row, -load<decltype(at)::width>(sum + at.column));
+          add(out + at.column, load<decltype(at)::width>(sum + at.row));
+        });
       }
+    }
+  }
+
+  [[gnu::noinline]] void fill_copies() const {
+    for (size_t slot = rows_.first; slot < inner_end(); ++slot) {
+      const double* x = rows_.own + slot * d() * d();
+      for (size_t c = 0; c < kernel_.relays.channels; ++c) {
+        const size_t site = kernel_.relays.site_of_channel[c];
+        double* copy = kernel_.relays.copies + relay_of(c, slot);
+        for_pieces([&](auto at) {
+          store(copy + at.row, row_of(x, site, at));
+          store(copy + at.column, column_of(x, site, at));
+        });
+      }
+    }
+  }
+
+  [[gnu::noinline]] void fill_sums() const {
+    const SiteLink* links = kernel_.links;
+    const RelayedTerm* last = kernel_.relays.terms + kernel_.relays.term_count;
+    for (const RelayedTerm* begin = kernel_.relays.terms; begin != last;) {
+      const RelayedTerm* end = begin + 1;
+      while (end != last && end->target == begin->target) ++end;
+      const size_t site = links[begin->term.op].site;
+      double* sum = kernel_.relays.sums + begin->target * layout().size;
+      for_pieces([&](auto at) {
+        Vector<decltype(at)::width> row{};
+        Vector<decltype(at)::width> column{};
+        for (const RelayedTerm* child = begin; child != end; ++child) {
+          const double* x = rows_.own + child->term.slot * d() * d();
+          const double weight = links[child->term.op].column_from_row;
+          row += weight * row_of(x, site, at);
+          column += weight * column_of(x, site, at);
+        }
+        store(sum + at.row, row);
+        store(sum + at.column, column);
+      });
+      begin = end;
     }
   }
 
   // out = rows + columns − Re γ · M − Im γ · N.
-  HEOMX_INLINE void assemble(size_t i) const {
-    const size_t slot = rows_.first + i;
-    const double* x = rows_.local ? rows_.own + slot * d() * d() : nullptr;
-    const double decay = rows_.local ? rows_.decay_re[slot] : 0;
-    if (rows_.local && rows_.partners[slot] != 0) {
-      const double* partner = rows_.own + partner_of(rows_, slot) * d() * d();
-      for (size_t site = 0; site < d(); ++site) {
-        for (size_t p = 0; p < pieces(); ++p) {
-          double* column = results(i, site) + (pieces() + p) * W;
-          const Vector<W> n = load<W>(partner + site * d() + piece_start<W>(p, d()));
-          store(column, load<W>(column) - rows_.decay_im[slot] * n);
+  [[gnu::noinline]] void assemble() const {
+    for (size_t i = 0; i < rows_.count; ++i) {
+      const size_t slot = rows_.first + i;
+
+      if (!rows_.local) {
+        assemble_row<false>(i, nullptr, 0);
+        continue;
+      }
+      if (rows_.partners[slot] != 0) {
+        const double* partner = rows_.own + partner_of(rows_, slot) * d() * d();
+        for (size_t site = 0; site < d(); ++site) {
+          for_pieces([&](auto at) {
+            add(results(i, site) + at.column, -rows_.decay_im[slot] * row_of(partner, site, at));
+          });
         }
       }
+      assemble_row<true>(i, rows_.own + slot * d() * d(), rows_.decay_re[slot]);
     }
+  }
+
+  template <bool Local>
+  HEOMX_INLINE void assemble_row(size_t i, const double* x, double decay) const {
+    const double* crosses = results(i, 0);
     double* out = rows_.out + i * d() * d();
-    for (size_t r = 0; r < pieces(); ++r) {
-      for (size_t c = 0; c < pieces(); ++c) {
-        const size_t top = piece_start<W>(r, d());
-        const size_t left = piece_start<W>(c, d());
-        Vector<W> tile[W];
-        load_transposed<W>(results(i, left) + (pieces() + r) * W, cross(), tile);
-        HEOMX_UNROLL
-        for (size_t k = 0; k < W; ++k) {
-          const size_t at = (top + k) * d() + left;
-          tile[k] += load<W>(results(i, top + k) + c * W);
-          if (x != nullptr) tile[k] -= decay * load<W>(x + at);
-          store(out + at, tile[k]);
-        }
+    const auto add_tile = [&](auto down, auto across) {
+      constexpr size_t W = decltype(across)::width;
+      Vector<W> tile[W];
+      load_transposed<W>(crosses + across.start * layout().size + down.column, layout().size, tile);
+      HEOMX_UNROLL
+      for (size_t k = 0; k < W; ++k) {
+        const size_t at = (down.start + k) * d() + across.start;
+        tile[k] += load<W>(crosses + (down.start + k) * layout().size + across.row);
+        if constexpr (Local) tile[k] -= decay * load<W>(x + at);
+        store(out + at, tile[k]);
       }
+    };
+    for (size_t r = 0; r < layout().pieces; ++r) {
+      for (size_t c = 0; c < layout().pieces; ++c) add_tile(piece(r), piece(c));
     }
+    if (!layout().tail) return;
+    for (size_t at = 0; at < layout().pieces * P; at += 2) {
+      const Piece<2> half{at, at, layout().pieces * P + at};
+      add_tile(half, tail());
+      add_tile(tail(), half);
+    }
+    add_tile(tail(), tail());
   }
 
   SiteKernel kernel_;
   Rows rows_;
+  CrossLayout layout_;
 };
 
-inline void site_rows(const SiteKernel& kernel, const Rows& rows) {
+template <class Work>
+HEOMX_INLINE void with_site_rows(const SiteKernel& kernel, const Rows& rows, const Work& work) {
   switch (rows.dimension) {
     case 4:
-      return SiteRows<at_most(4), 4>(kernel, rows).run();
+      return work(SiteRows<4>(kernel, rows));
     case 5:
-      return SiteRows<at_most(4), 5>(kernel, rows).run();
+      return work(SiteRows<5>(kernel, rows));
     case 6:
-      return SiteRows<at_most(4), 6>(kernel, rows).run();
+      return work(SiteRows<6>(kernel, rows));
     case 7:
-      return SiteRows<at_most(4), 7>(kernel, rows).run();
+      return work(SiteRows<7>(kernel, rows));
     case 8:
-      return SiteRows<native, 8>(kernel, rows).run();
+      return work(SiteRows<8>(kernel, rows));
     default:
-      return SiteRows<native, 0>(kernel, rows).run();
+      return work(SiteRows<0>(kernel, rows));
   }
+}
+
+inline void site_rows(const SiteKernel& kernel, const Rows& rows) {
+  with_site_rows(kernel, rows, [](const auto& site) { site.compute(); });
+}
+
+inline void site_relays(const SiteKernel& kernel, const Rows& rows) {
+  with_site_rows(kernel, rows, [](const auto& site) { site.relay(); });
 }
 
 }  // namespace heomx::detail::simd::HEOMX_UNIT

@@ -39,6 +39,8 @@ struct Rows {
   /// d² numbers for each row, with room for one more vector.
   double* out;
   double* scratch;
+  /// Like `own`: the arrays that the update will read, for a kernel to fetch early. May be null.
+  const double* updated[2];
 };
 
 /// For d ≤ 3 every operator is a d² × d² block, stored as [input][output padded to 4 or 12].
@@ -52,10 +54,31 @@ struct SmallKernel {
   const std::uint32_t* class_of;
 };
 
-/// A link of the coupling v|j⟩⟨j|, which maps row and column j to row and column j.
+/// A cross is row j and column j of an ADO. It is held as the row's pieces, the column's pieces, a
+/// tail, and padding to whole vectors. A piece that would run past the end overlaps the one before.
+struct CrossLayout {
+  /// Numbers in a piece, and pieces in a row.
+  std::size_t piece;
+  std::size_t pieces;
+  /// Whether the last two numbers of the row, and then of the column, share one more piece.
+  bool tail;
+  std::size_t size;
+};
+
+/// For d ≥ 4 and vectors of `width` doubles. Static, so that each side has its own copy.
+static constexpr CrossLayout cross_layout(std::size_t d, std::size_t width) {
+  const std::size_t piece = width < 4 ? width : 4;
+  const bool tail = piece == 4 && (d % 4 == 1 || d % 4 == 2);
+  const std::size_t pieces = tail ? d / piece : (d + piece - 1) / piece;
+  return {piece, pieces, tail, ((2 * pieces + (tail ? 1 : 0)) * piece + width - 1) / width * width};
+}
+
+/// A link of the coupling v|j⟩⟨j|, which maps cross j to cross j.
 struct SiteLink {
   double row_from_row, row_from_column, column_from_row, column_from_column;
-  std::size_t site;
+  std::uint32_t site;
+  /// The site's number among those that have a bath.
+  std::uint32_t channel;
 };
 
 /// `count` ADOs of one chunk that take the same block.
@@ -66,12 +89,20 @@ struct SiteGroup {
   std::uint8_t count;
 };
 
-/// A row or column is held in ⌈d / width⌉ vectors, of which the last overlaps the one before.
-/// The width is the table's, but at most 4 for d < 8.
-/// A block is [power][row or column input i, alternating][row vectors, then column vectors].
-struct SiteKernel {
-  const SiteLink* links;
+/// The part of a site's blocks that gives one to four vectors of the cross, from lane `first` on.
+/// It lies `offset` into a block, as [input][vectors], and leaves out inputs that are always zero.
+struct SitePanel {
+  std::size_t first, vectors, offset, input_count;
+  /// Places in the ADO.
+  const std::uint32_t* inputs;
+};
+
+struct SiteProducts {
   const double* blocks;
+  std::size_t block_size;
+  /// By site.
+  const SitePanel* panels;
+  std::size_t panels_per_site;
   /// Above one, a block is a polynomial in abscissas[slot], highest power first.
   std::size_t powers;
   const double* abscissas;
@@ -79,6 +110,32 @@ struct SiteKernel {
   const SiteGroup* groups;
   std::size_t group_count;
   const std::uint8_t* members;
+};
+
+/// A leaf's term in the row of its parent, bound for the sum numbered `target`.
+struct RelayedTerm {
+  Term term;
+  std::uint32_t target;
+};
+
+/// Crosses that stand between the first `inner` slots and the rest, as [channel][slot][cross].
+struct SiteRelays {
+  std::size_t inner;
+  std::size_t channels;
+  const std::uint32_t* site_of_channel;
+  /// Of those slots themselves. Null if there are none.
+  double* copies;
+  /// Σ v s_k √(n_k + 1) M_{n+k} over their children that are leaves.
+  double* sums;
+  /// Those that one chunk works out, by target.
+  const RelayedTerm* terms;
+  std::size_t term_count;
+};
+
+struct SiteKernel {
+  const SiteLink* links;
+  SiteProducts products;
+  SiteRelays relays;
 };
 
 /// A link as V P + Q V: the factors of M and of Mᵀ in P and in Q.
@@ -120,6 +177,8 @@ struct Table {
   std::size_t width;
   void (*small)(const SmallKernel&, const Rows&);
   void (*site)(const SiteKernel&, const Rows&);
+  /// Fills the copies of the rows, and the sums that the terms name.
+  void (*relay)(const SiteKernel&, const Rows&);
   void (*dense)(const DenseKernel&, const Rows&);
   /// Applies the update to the rows, with Lx in rows.out, and returns their share of ‖y‖².
   double (*update)(const Update&, const Rows&);

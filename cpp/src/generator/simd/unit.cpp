@@ -9,7 +9,7 @@
 namespace heomx::detail::simd::HEOMX_UNIT {
 
 extern const Table table;
-const Table table{HEOMX_UNIT_NAME, native,   small_rows, site_rows, dense_rows,
-                  update,          products, dots,       combine};
+const Table table{HEOMX_UNIT_NAME, native, small_rows, site_rows, site_relays,
+                  dense_rows,      update, products,   dots,      combine};
 
 }  // namespace heomx::detail::simd::HEOMX_UNIT

@@ -16,6 +16,8 @@ using std::size_t;
 
 /// Doubles in a register of this unit.
 constexpr size_t native = HEOMX_WIDTH;
+/// Doubles in a cache line.
+constexpr size_t line = 8;
 constexpr size_t at_most(size_t width) { return width < native ? width : native; }
 
 template <size_t W>

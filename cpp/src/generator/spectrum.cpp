@@ -1,0 +1,120 @@
+#include "generator/spectrum.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+namespace heomx::detail {
+namespace {
+
+// −Re ⟨ab|Ξ_n|ab⟩ for the highest and the lowest level, where Ξ_n ρ = −[V, D ∘ Vρ − D̄ ∘ ρV].
+double closure_damping(const KernelInput& input, std::size_t ado) {
+  const std::vector<double>& energies = input.eigenbasis.energies;
+  const Matrix& u = input.eigenbasis.vectors;
+  const std::size_t d = energies.size();
+  const auto [lowest, highest] = std::minmax_element(energies.begin(), energies.end());
+  const auto a = static_cast<std::size_t>(highest - energies.begin());
+  const auto b = static_cast<std::size_t>(lowest - energies.begin());
+  // Column `level` of U† V U.
+  const auto column = [&](const Matrix& v, std::size_t level) {
+    std::vector<Complex> result(d);
+    for (std::size_t p = 0; p < d; ++p) {
+      Complex product = 0;
+      for (std::size_t q = 0; q < d; ++q) product += v(p, q) * u(q, level);
+      for (std::size_t c = 0; c < d; ++c) result[c] += std::conj(u(p, c)) * product;
+    }
+    return result;
+  };
+  const std::vector<unsigned> weights = input.weights(ado);
+  double damping = 0;
+  for (std::size_t j = 0; j < input.model.baths.size(); ++j) {
+    const auto [left, right] = input.closure.evaluate(j, input.closure_decay(ado), weights);
+    const std::vector<Complex> to_a = column(input.model.baths[j].coupling, a);
+    const std::vector<Complex> to_b = column(input.model.baths[j].coupling, b);
+    for (std::size_t c = 0; c < d; ++c) {
+      damping += std::norm(to_a[c]) * left(c, b).real() + std::norm(to_b[c]) * right(a, c).real();
+    }
+    damping -= to_a[a].real() * to_b[b].real() * (left(a, b) + right(a, b)).real();
+  }
+  return damping > 0 && std::isfinite(damping) ? damping : 0;
+}
+
+// The ADO whose γ_n has the largest score, and of equals the first in the usual order. So the
+// choice is the same for any working order and any number of ranks.
+template <class Score>
+std::size_t extreme_ado(const KernelInput& input, const Score& score) {
+  const IndexList& own = input.set.own;
+  const auto best_of = [&](std::size_t begin, std::size_t end, const auto& ado_at) {
+    std::size_t best = ado_at(begin);
+    double highest = -HUGE_VAL;
+    for (std::size_t i = begin; i < end; ++i) {
+      const std::size_t ado = std::min(ado_at(i), own.partner(ado_at(i)));
+      const double value = score(input.decay(ado));
+      if (value > highest || (value == highest && precedes(own[ado], own[best]))) best = ado;
+      highest = std::max(highest, value);
+    }
+    return best;
+  };
+  const Ranges ranges(own.size(), 4096);
+  std::vector<std::size_t> winners(ranges.count());
+  input.team.for_each(ranges.count(), [&](std::size_t r, std::size_t) {
+    winners[r] = best_of(ranges.begin(r), ranges.end(r), [](std::size_t i) { return i; });
+  });
+  return best_of(0, winners.size(), [&](std::size_t r) { return winners[r]; });
+}
+
+// γ_n of the extreme ADO of all ranks, with the closure's damping added.
+template <class Score>
+Complex extreme_decay(const KernelInput& input, const Score& score) {
+  const auto ranks = static_cast<std::size_t>(input.ranks != nullptr ? input.ranks->size() : 1);
+  std::vector<double> offers(3 * ranks);
+  if (input.set.own.size() > 0) {
+    const std::size_t ado = extreme_ado(input, score);
+    double* offer = &offers[3 * static_cast<std::size_t>(input.set.rank)];
+    offer[0] = score(input.decay(ado));
+    offer[1] = input.decay(ado).real() + closure_damping(input, ado);
+    offer[2] = input.decay(ado).imag();
+  }
+  if (input.ranks != nullptr) input.ranks->sum(offers.data(), offers.size());
+  std::size_t best = 0;
+  for (std::size_t at = 0; at < offers.size(); at += 3) {
+    if (offers[at] > offers[best]) best = at;
+  }
+  return {offers[best + 1], offers[best + 2]};
+}
+
+}  // namespace
+
+// Without links the spectrum is −γ_n − iω_ab: ρ itself, the most damped ADO and the fastest
+// oscillating one mark it out. The closure and the jumps add to the damping.
+std::vector<Complex> find_corners(const KernelInput& input) {
+  const Model& model = input.model;
+  const Complex damped = extreme_decay(input, [](Complex decay) { return decay.real(); });
+  const Complex oscillating =
+      extreme_decay(input, [](Complex decay) { return std::abs(decay.imag()); });
+  double damping = 0;
+  for (const auto& [jump, rate] : model.jumps) {
+    damping = std::max(damping, std::abs(rate) * std::pow(frobenius_norm(jump), 2));
+  }
+  const double bandwidth = input.eigenbasis.bandwidth();
+  std::vector<Complex> corners{{0, bandwidth}};
+  for (const Complex decay : {damped, oscillating}) {
+    corners.emplace_back(-decay.real() - damping, std::abs(decay.imag()) + bandwidth);
+  }
+  // The links of one mode split its ladder by about 2 s √n ‖[V, ·]‖, unless damping outruns that.
+  std::vector<double> spreads;
+  spreads.reserve(model.baths.size());
+  for (const Bath& bath : model.baths) spreads.push_back(Eigenbasis(bath.coupling).bandwidth());
+  Complex widest(0, bandwidth);
+  for (std::size_t k = 0; k < input.set.modes.size(); ++k) {
+    const Mode& mode = input.set.modes[k];
+    const auto n = static_cast<double>(input.set.membership.most(k));
+    const double squared =
+        4 * n * std::pow(mode.scale * spreads[mode.bath], 2) - std::norm(n * mode.rate);
+    const double frequency = bandwidth + std::sqrt(std::max(squared, 0.0)) / 2;
+    if (frequency > widest.imag()) widest = {-n * mode.rate.real() / 2, frequency};
+  }
+  corners.push_back(widest);
+  return corners;
+}
+
+}  // namespace heomx::detail

@@ -1,0 +1,13 @@
+// A cheap guess at where the generator's spectrum ends. Propagators correct it as they go.
+#pragma once
+
+#include <vector>
+
+#include "generator/row_kernel.hpp"
+
+namespace heomx::detail {
+
+/// Collective. Points of the upper half plane, the same on all ranks.
+std::vector<Complex> find_corners(const KernelInput& input);
+
+}  // namespace heomx::detail
