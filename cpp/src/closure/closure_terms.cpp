@@ -2,9 +2,12 @@
 
 #include <algorithm>
 #include <cmath>
+#include <mutex>
 
 namespace heomx::detail {
 namespace {
+
+constexpr std::size_t most_known_elements = 50000;  // 1.6 MB
 
 // [(Γ + s)⁻¹ a]_k, which is a_k / (ν_k + s) for a mode outside any cluster.
 Complex laplace_transform(const std::vector<Mode>& modes, std::size_t k, Complex s,
@@ -48,6 +51,13 @@ ClosureTerms::ClosureTerms(const Model& model, const Closure& closure,
       residual.rate_im.push_back(rate.imag());
       slowest_rate_ = std::min(slowest_rate_, rate.real());
     }
+    const auto equal = [&](const Residual& other) {
+      return other.amplitude_re == residual.amplitude_re &&
+             other.amplitude_im == residual.amplitude_im && other.rate_re == residual.rate_re &&
+             other.rate_im == residual.rate_im;
+    };
+    residual.first_equal = static_cast<std::size_t>(
+        std::find_if(residuals_.begin(), residuals_.end(), equal) - residuals_.begin());
     first_mode_.push_back(first_mode_.back() + bath.exponents.size());
   }
   for (const Mode& mode : modes) slowest_rate_ = std::min(slowest_rate_, mode.rate.real());
@@ -112,42 +122,61 @@ Complex ClosureTerms::terminator(std::size_t bath, Complex s, const std::vector<
   return sum;
 }
 
-ClosureTerms::Values ClosureTerms::evaluate(std::size_t bath, Complex decay,
-                                            const std::vector<unsigned>& weights) const {
+// Every diagonal element has ω = 0, and Ishizaki-Tanimura takes all of them there.
+bool ClosureTerms::repeats_first(std::size_t a, std::size_t b) const {
+  return a + b > 0 && (correction() == Correction::ishizaki_tanimura || a == b);
+}
+
+ClosureTerms::Values ClosureTerms::residual_values(const Residual& residual, Complex shift) const {
   const std::size_t d = energies_.size();
   Values values{Matrix(d), Matrix(d)};
-  if (correction() == Correction::none) return values;
-  const bool markovian = correction() == Correction::ishizaki_tanimura;
-  const Complex shift = correction() == Correction::rf2 ? 0 : decay;
-  const Residual& residual = residuals_[bath];
-  // The residual's D̄(s) is conj D(conj s), which a real γ finds at the transposed element.
-  const bool mirrored = markovian || shift.imag() == 0;
-  const auto repeats_first = [&](std::size_t a, std::size_t b) {
-    return a + b > 0 && (markovian || a == b);
-  };
-  const auto frequency = [&](std::size_t a, std::size_t b) {
-    return Complex(0, markovian ? 0 : energies_[a] - energies_[b]);
-  };
   for (std::size_t a = 0; a < d; ++a) {
     for (std::size_t b = 0; b < d; ++b) {
       if (repeats_first(a, b)) continue;
-      const Complex s = markovian ? 0 : shift + frequency(a, b);
+      const Complex s = shift + Complex(0, energies_[a] - energies_[b]);
       values.left(a, b) = residual.at(s);
-      if (mirrored) {
+      // D̄(s) is conj D(conj s), which a real γ finds at the transposed element.
+      if (shift.imag() == 0) {
         values.right(b, a) = std::conj(values.left(a, b));
       } else {
         values.right(a, b) = std::conj(residual.at(std::conj(s)));
       }
     }
   }
+  return values;
+}
+
+// Blocks of equal baths, or of one γ and different weights, share these sums.
+ClosureTerms::Values ClosureTerms::shared_residual_values(std::size_t bath, Complex shift) const {
+  const std::size_t elements = energies_.size() * energies_.size();
+  const Residual& residual = residuals_[bath];
+  if (correction() != Correction::nz2 || elements < 25) return residual_values(residual, shift);
+  const std::tuple key(residual.first_equal, shift.real(), shift.imag());
+  {
+    const std::shared_lock lock(known_mutex_);
+    if (const auto found = known_.find(key); found != known_.end()) return found->second;
+  }
+  Values values = residual_values(residual, shift);
+  const std::scoped_lock lock(known_mutex_);
+  if (known_.size() * elements < most_known_elements) known_.emplace(key, values);
+  return values;
+}
+
+ClosureTerms::Values ClosureTerms::evaluate(std::size_t bath, Complex decay,
+                                            const std::vector<unsigned>& weights) const {
+  const std::size_t d = energies_.size();
+  if (correction() == Correction::none) return {Matrix(d), Matrix(d)};
+  const Complex shift = correction() == Correction::rf2 ? 0 : decay;
+  Values values = shared_residual_values(bath, correction() == Correction::nz2 ? shift : 0);
   for (std::size_t a = 0; a < d; ++a) {
     for (std::size_t b = 0; b < d; ++b) {
       if (repeats_first(a, b)) {
         values.left(a, b) = values.left(0, 0);
         values.right(a, b) = values.right(0, 0);
       } else {
-        values.left(a, b) += terminator(bath, shift + frequency(a, b), weights, false);
-        values.right(a, b) += terminator(bath, shift + frequency(a, b), weights, true);
+        const Complex s = shift + Complex(0, energies_[a] - energies_[b]);
+        values.left(a, b) += terminator(bath, s, weights, false);
+        values.right(a, b) += terminator(bath, s, weights, true);
       }
     }
   }

@@ -4,6 +4,9 @@
 #pragma once
 
 #include <cstddef>
+#include <map>
+#include <shared_mutex>
+#include <tuple>
 #include <vector>
 
 #include "heomx/model.hpp"
@@ -41,8 +44,14 @@ class ClosureTerms {
   // One array for each real part, so that the sum vectorizes.
   struct Residual {
     std::vector<double> amplitude_re, amplitude_im, rate_re, rate_im;
+    /// The first bath that has the same residual.
+    std::size_t first_equal = 0;
     Complex at(Complex s) const;
   };
+  bool repeats_first(std::size_t a, std::size_t b) const;
+  /// At s = shift + iω_ab, but for the elements that repeat the first.
+  Values residual_values(const Residual& residual, Complex shift) const;
+  Values shared_residual_values(std::size_t bath, Complex shift) const;
   /// The terminator's share of D(s), or with `conjugated` of D̄(s).
   Complex terminator(std::size_t bath, Complex s, const std::vector<unsigned>& weights,
                      bool conjugated) const;
@@ -53,6 +62,8 @@ class ClosureTerms {
   std::vector<Residual> residuals_;
   std::vector<std::size_t> first_mode_;
   double slowest_rate_ = 0;
+  mutable std::shared_mutex known_mutex_;
+  mutable std::map<std::tuple<std::size_t, double, double>, Values> known_;
 };
 
 }  // namespace heomx::detail

@@ -8,9 +8,9 @@ namespace {
 std::vector<std::size_t> entries_of_lanes(std::size_t d, std::size_t width) {
   const simd::CrossLayout layout = simd::cross_layout(d, width);
   std::vector<std::size_t> lanes;
-  for (const std::size_t line : {std::size_t{0}, d}) {
-    for (std::size_t p = 0; p < layout.pieces; ++p) {
-      const std::size_t start = std::min(p * layout.piece, d - layout.piece);
+  for (std::size_t p = 0; p < layout.pieces; ++p) {
+    const std::size_t start = std::min(p * layout.piece, d - layout.piece);
+    for (const std::size_t line : {std::size_t{0}, d}) {
       for (std::size_t i = 0; i < layout.piece; ++i) lanes.push_back(line + start + i);
     }
   }

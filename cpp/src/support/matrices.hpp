@@ -1,4 +1,4 @@
-// Small dense algebra for set-up. It is Eigen's, behind one file because Eigen compiles slowly.
+// Small complex algebra for set-up. It is Eigen's, behind one file because Eigen compiles slowly.
 #pragma once
 
 #include <cstddef>

@@ -45,7 +45,7 @@ class SiteRows {
   HEOMX_INLINE size_t d() const { return D != 0 ? D : rows_.dimension; }
   HEOMX_INLINE CrossLayout layout() const { return D != 0 ? cross_layout(D, native) : layout_; }
   HEOMX_INLINE Piece<P> piece(size_t p) const {
-    return {piece_start<P>(p, d()), p * P, (layout().pieces + p) * P};
+    return {piece_start<P>(p, d()), 2 * p * P, (2 * p + 1) * P};
   }
   HEOMX_INLINE Piece<2> tail() const {
     return {d() - 2, 2 * layout().pieces * P, 2 * layout().pieces * P + 2};
@@ -226,7 +226,7 @@ class SiteRows {
     }
     if (!layout().tail) return;
     for (size_t at = 0; at < layout().pieces * P; at += 2) {
-      const Piece<2> half{at, at, layout().pieces * P + at};
+      const Piece<2> half{at, at + at / P * P, at + at / P * P + P};
       add_tile(half, tail());
       add_tile(tail(), half);
     }

@@ -54,7 +54,7 @@ struct SmallKernel {
   const std::uint32_t* class_of;
 };
 
-/// A cross is row j and column j of an ADO. It is held as the row's pieces, the column's pieces, a
+/// A cross is row j and column j of an ADO. It is held as pieces of each in turn, then a
 /// tail, and padding to whole vectors. A piece that would run past the end overlaps the one before.
 struct CrossLayout {
   /// Numbers in a piece, and pieces in a row.
