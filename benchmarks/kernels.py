@@ -22,7 +22,7 @@ from heomx import _core
 
 
 def application_seconds(solver: hx.HEOM, stop: float, simd: str = "auto") -> float:
-    """Per ADO, on one thread, inside the Chebyshev series."""
+    """Per ADO, on one thread, inside the Leja series."""
     core = _core.Solver(*solver._job.core_arguments, threads=1, simd=simd)
     d, reports = solver.model.dimension, []
 
@@ -30,7 +30,7 @@ def application_seconds(solver: hx.HEOM, stop: float, simd: str = "auto") -> flo
         state = np.zeros((1, solver.n_ados, d, d))
         state[0, 0, 0, 0] = 1
         reports.append(
-            core.evolve(state, 0, [stop], np.empty((1, d, d), complex), propagator="chebyshev")
+            core.evolve(state, 0, [stop], np.empty((1, d, d), complex), propagator="leja")
         )
 
     return medians({"run": run}, 3)["run"] / reports[0].applications / solver.n_ados
@@ -47,7 +47,7 @@ def widths() -> None:
 
 
 def propagators() -> None:
-    names = "chebyshev", "arnoldi", "taylor"
+    names = "leja", "arnoldi", "taylor"
     print_header("Time (applications)", *names)
     for row in ROWS:
         case = CASES[f"{row} nz2+diagonal"]

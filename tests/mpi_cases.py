@@ -64,6 +64,15 @@ def agreement():
             assert_same(spread.final.ados, serial.final.ados[first : first + counts[WORLD.rank]])
 
 
+def relays():
+    """Each rank's share is too large to have its relays filled in one pass."""
+    model = reference.model(reference.CASES["fmo M1 nz2+diagonal"])
+    solvers = both(model, decomposition=hx.Matsubara(3), truncation=hx.Depth(4))
+    spread, serial = (s.evolve(np.eye(7)[0], [0, 0.003], tol=1e-11).final.ados for s in solvers)
+    first = sum(WORLD.allgather(len(spread))[: WORLD.rank])
+    assert_same(spread, serial[first : first + len(spread)])
+
+
 def everyday_work():
     a = np.diag([1.0, -1.0])
     for depth in 0, 3:  # one ADO is fewer than the ranks

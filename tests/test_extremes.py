@@ -32,7 +32,7 @@ def test_a_short_wait_before_a_pulse_does_not_set_the_later_steps():
     assert result.stats["steps"] < 1000
 
 
-@pytest.mark.parametrize("propagator", ["arnoldi", "chebyshev", "dense", "taylor"])
+@pytest.mark.parametrize("propagator", ["arnoldi", "leja", "dense", "taylor"])
 def test_a_late_clock_loses_no_digits(propagator):
     heom, times = solver(qubit(hx.Debye(0.002, 1.3))), np.array([0.0, 64, 256])
     late = heom.evolve(UP, 1e9 + times, tol=1e-10, propagator=propagator)

@@ -4,12 +4,21 @@ import itertools
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import literal
 from heomx import _core
-from random_models import CLOSURES, TRUNCATIONS, complex_normal, problem
+from random_models import (
+    CLOSURES,
+    TRUNCATIONS,
+    Problem,
+    bath,
+    complex_normal,
+    couplings,
+    hermitian,
+    problem,
+)
 
 FEATURES = ["complex rates", "transfers", "zeros", "degenerate", "equal baths", "jumps"]
 seeds = st.integers(0, 2**32)
@@ -79,6 +88,61 @@ def test_hierarchy_large_enough_to_share_among_threads(closure, kernel, d, coupl
     cases = (problem(i, d, coupling, closure, "depth", ["complex rates"], 0) for i in range(99))
     case = next(x for x in cases if sum(len(bath.rates) for bath in x.baths) == 6)
     compare(case._replace(truncation=("depth", 6)), [kernel], threads=(2, 5))
+
+
+def many_modes(seed, d, closure, features):
+    """Site baths with so many modes that most ADOs are leaves, and the links go through relays."""
+    rng = np.random.default_rng(seed)
+    candidates = (bath(rng, v, features, 0.3) for v in couplings(rng, d, "site", 1000))
+    baths = [x for x in candidates if len(x.rates) >= 2 and x.coupling.diagonal()[:2].any()]
+    counts = np.cumsum([len(x.rates) for x in baths])
+    case = problem(seed, d, "site", closure, features=features)
+    return case._replace(baths=baths[: np.searchsorted(counts, 9) + 1])
+
+
+@site_closures
+@examples(3)
+@given(seeds, st.integers(4, 11), st.sampled_from(["depth", "frequency"]), features)
+def test_relays(closure, seed, d, kind, features):
+    case = many_modes(seed, d, closure, features)
+    slowest = min(abs(x.rates).min() for x in case.baths)
+    case = case._replace(truncation=(kind, 2 if kind == "depth" else 3.9 * slowest))
+    plain = case._replace(closure=(closure[0], "none")).solver(kernel="site")
+    assume(plain.bytes > plain.table_bytes)
+    compare(case, ["site"])
+
+
+@pytest.mark.parametrize("closure", [("nz2", "none"), ("none", "none")], ids="+".join)
+@pytest.mark.parametrize(
+    ("d", "sites", "depth", "relays"), [(12, 4, 5, 2), (8, 7, 4, 2), (4, 4, 7, 1)]
+)
+def test_relays_of_a_hierarchy_beyond_the_cache(closure, d, sites, depth, relays):
+    """Both copies and sums, or sums alone. The literal equations would take too long."""
+    rng = np.random.default_rng(0)
+    rates, residual = np.array([1 + 2j, 1 - 2j, 0.7]), np.array([9 + 0j])
+    baths = [
+        literal.Bath(np.diag(row) + 0j, complex_normal(rng, 3), rates, residual, residual, [])
+        for row in np.eye(d)[-sites:]
+    ]
+    case = Problem(hermitian(rng, d), baths, ("depth", depth), closure, [])
+    dense = case.solver(kernel="dense")
+    state = rng.normal(size=(1, dense.hierarchy.size, d, d))
+    expected = dense.apply(state)
+    crosses = sites * (dense.hierarchy.multi_indices().sum(axis=1) < depth).sum()
+    for threads in 1, 3:
+        site = case.solver(kernel="site", threads=threads)
+        assert site.bytes - site.table_bytes == relays * crosses * 2 * d * 8
+        assert abs(site.apply(state) - expected).max() < 1e-11 * abs(expected).max()
+
+
+@pytest.mark.parametrize("closure", CLOSURES[:4], ids="+".join)
+@pytest.mark.parametrize("d", [9, 13, 14, 19, 22])
+def test_zeros_of_a_sparse_hamiltonian_are_skipped_rightly(closure, d):
+    rng = np.random.default_rng(d)
+    case = problem(d, d, "site", closure, features=["complex rates"], most=12)
+    real, imaginary = (np.triu(rng.random((d, d)) < 0.1) for _ in range(2))
+    h = rng.normal(size=(d, d)) * real + 1j * rng.normal(size=(d, d)) * imaginary
+    compare(case._replace(hamiltonian=h + h.conj().T), ["site"])
 
 
 @examples(80)

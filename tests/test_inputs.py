@@ -11,7 +11,7 @@ from random_models import hermitian
 from small_models import CLOSURES, DEBYE, LOWER, SX, SZ, UP, H, qubit, solver
 
 TIMES = np.linspace(0, 3, 7)
-propagators = pytest.mark.parametrize("propagator", ["auto", "arnoldi", "chebyshev"])
+propagators = pytest.mark.parametrize("propagator", ["auto", "arnoldi", "leja"])
 
 
 def unitary(hamiltonian, rho0, times):

@@ -10,7 +10,7 @@ from random_models import complex_normal, density_matrix, problem
 from small_models import BROWNIAN, DEBYE, SZ, UP, qubit, solver
 
 every_propagator = pytest.mark.parametrize(
-    "propagator", ["auto", "arnoldi", "chebyshev", "dense", "taylor"]
+    "propagator", ["auto", "arnoldi", "leja", "dense", "taylor"]
 )
 TIMES = np.array([0.5, 0.5 + 1e-9, 0.6, 1.0, 1.01, 4.0, 9.5])
 
@@ -72,7 +72,7 @@ def test_invariant_subspaces(propagator):
     assert abs(states - stationary.rho).max() < 1e-8
 
 
-@pytest.mark.parametrize("propagator", ["arnoldi", "chebyshev", "taylor"])
+@pytest.mark.parametrize("propagator", ["arnoldi", "leja", "taylor"])
 def test_output_times_cost_no_applications(propagator):
     heom = solver(terms=2, depth=4)
     few, many = (heom.evolve(UP, np.linspace(0, 20, n), propagator=propagator) for n in (2, 2001))

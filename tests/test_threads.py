@@ -32,7 +32,7 @@ def finish(process):
         process.kill()
 
 
-@pytest.mark.parametrize("propagator", ["arnoldi", "chebyshev", "taylor"])
+@pytest.mark.parametrize("propagator", ["arnoldi", "leja", "taylor"])
 def test_runs_repeat_bit_for_bit_and_to_rounding_across_thread_counts(propagator):
     def final(threads):
         solver = reference.solver(NAME, threads=threads)
@@ -75,7 +75,7 @@ import signal, threading
 signal.signal(signal.SIGINT, signal.default_int_handler)
 threading.Timer(0.5, lambda: print("running", flush=True)).start()
 try:
-    solver.evolve(rho0, [0, 1e6], propagator="chebyshev")
+    solver.evolve(rho0, [0, 1e6], propagator="leja")
 except KeyboardInterrupt:
     print("interrupted", round(solver.evolve(rho0, times[:2]).populations[-1].sum(), 6))
 """

@@ -15,7 +15,7 @@ def strongly_coupled(closure, cutoff=17):
     return hx.HEOM(model, hx.Matsubara(), hx.FrequencyCutoff(5 * cutoff), closure)
 
 
-@pytest.mark.parametrize("propagator", ["auto", "arnoldi", "chebyshev", "taylor"])
+@pytest.mark.parametrize("propagator", ["auto", "arnoldi", "leja", "taylor"])
 def test_divergence_stops_the_run(propagator):
     times = np.linspace(0, 10, 201)
     with pytest.raises(hx.InstabilityError, match=r"by t = .*Raise .*FrequencyCutoff") as caught:
@@ -28,7 +28,7 @@ def test_divergence_stops_the_run(propagator):
     assert result.final is None
 
 
-@pytest.mark.parametrize("propagator", ["auto", "arnoldi", "chebyshev", "dense", "taylor"])
+@pytest.mark.parametrize("propagator", ["auto", "arnoldi", "leja", "dense", "taylor"])
 def test_divergence_between_two_distant_outputs(propagator):
     gain = hx.Bath(SZ, exponents=hx.Exponents([-1.0], [1.0]))
     heom = hx.HEOM(hx.Model(SX, [gain]), truncation=hx.Depth(2))

@@ -12,7 +12,7 @@ using detail::require;
 // In the order of their enumerations.
 constexpr std::array corrections{"none", "ishizaki-tanimura", "nz2", "rf2"};
 constexpr std::array terminators{"none", "diagonal", "full"};
-constexpr std::array propagators{"auto", "arnoldi", "chebyshev", "dense", "taylor"};
+constexpr std::array propagators{"auto", "arnoldi", "leja", "dense", "taylor"};
 constexpr std::array kernels{"auto", "small", "site", "interpolated", "dense"};
 
 template <class Choice, std::size_t N>

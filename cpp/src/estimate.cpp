@@ -7,7 +7,7 @@
 #include "generator/simd/dispatch.hpp"
 #include "hierarchy/membership.hpp"
 #include "propagate/costs.hpp"
-#include "propagate/ellipse.hpp"
+#include "propagate/leja_basis.hpp"
 #include "propagate/stepper.hpp"
 #include "support/checks.hpp"
 
@@ -111,7 +111,7 @@ Estimate::Estimate(const Model& model, const Truncation& truncation, const Closu
 }
 
 double Estimate::bytes(Propagator propagator, std::size_t parts) const {
-  double vectors = detail::chebyshev_vectors;
+  double vectors = detail::leja_vectors;
   if (propagator == Propagator::arnoldi) vectors = detail::arnoldi_vectors;
   if (propagator == Propagator::taylor) vectors += detail::taylor_vectors(9) - 1;
   if (propagator == Propagator::dense)
@@ -123,12 +123,10 @@ double Estimate::seconds(double duration, int threads) const {
   detail::require(duration >= 0 && std::isfinite(duration),
                   "duration must be finite and not negative, got ", duration);
   if (duration == 0) return 0;
-  const detail::SeriesPlan plan =
-      detail::plan_series({{0, highest_frequency_}, {-fastest_decay_, highest_frequency_}},
-                          duration, HUGE_VAL, 1e-8 / duration);
-  const double series = plan.terms * duration / plan.length *
-                        std::max(application_seconds_ / detail::available_threads(threads),
-                                 std::min(application_seconds_, 2e-5));
+  const double terms = detail::series_terms(
+      {{0, highest_frequency_}, {-fastest_decay_, highest_frequency_}}, duration, 1e-8);
+  const double series = terms * std::max(application_seconds_ / detail::available_threads(threads),
+                                         std::min(application_seconds_, 2e-5));
   const double size = vector_bytes_ / sizeof(double);
   if (size > detail::largest_dense) return series;
   const double reach = std::hypot(fastest_decay_, highest_frequency_) * duration;

@@ -46,7 +46,7 @@ inline double distance(const Matrix& left, const Matrix& right) {
 /// ρ at t = 1 from an operator that is not Hermitian.
 inline Matrix after_a_while(const Model& model, const Truncation& truncation,
                             const Closure& closure, const Options& options = {},
-                            Propagator propagator = Propagator::chebyshev) {
+                            Propagator propagator = Propagator::leja) {
   const std::size_t d = model.hamiltonian.dimension();
   Solver solver(model, truncation, closure, options);
   Matrix rho = projector(d, 0);

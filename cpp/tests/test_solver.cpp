@@ -11,7 +11,7 @@ TEST(every_propagator_gives_the_closed_form_of_pure_dephasing) {
   const Model model{{{1, 0}, {0, -1}}, {{{{1, 0}, {0, -1}}, {{{0.2, -0.1}, 1.5}}}}};
   Solver solver(model, Truncation::depth(14));
   for (const Propagator propagator :
-       {Propagator::arnoldi, Propagator::chebyshev, Propagator::dense, Propagator::taylor}) {
+       {Propagator::arnoldi, Propagator::leja, Propagator::dense, Propagator::taylor}) {
     State state = solver.initial_state(plus_state());
     const Observer compare = [](double t, const Matrix& rho) {
       const double decay = 0.8 * (std::exp(-1.5 * t) + 1.5 * t - 1) / 2.25;
@@ -75,7 +75,7 @@ TEST(a_stopped_run_goes_on_from_a_whole_state) {
   const Matrix expected = solver.advance(whole, 300);
   for (const Signal signal : {Signal::pause, Signal::stop}) {
     State state = solver.initial_state(projector(4, 0));
-    EvolveOptions options{1e-8, Propagator::chebyshev};
+    EvolveOptions options{1e-8, Propagator::leja};
     options.monitor = [&](double time) { return time > 100 ? signal : Signal::proceed; };
     expect(!solver.evolve(state, {300}, {}, options).finished && state.time > 0, "it did not stop");
     expect_below(distance(solver.advance(state, 300), expected), 1e-7, "the gap");
@@ -94,8 +94,7 @@ TEST(what_an_observer_throws_comes_out) {
 TEST(a_diverging_run_throws) {
   // A negative C(t) pumps the coherence without bound.
   Solver solver({Matrix(2), {{{{1, 0}, {0, -1}}, {{-1.0, 1.0}}}}}, Truncation::depth(3));
-  for (const Propagator propagator :
-       {Propagator::arnoldi, Propagator::chebyshev, Propagator::dense}) {
+  for (const Propagator propagator : {Propagator::arnoldi, Propagator::leja, Propagator::dense}) {
     State state = solver.initial_state(plus_state());
     expect_error<InstabilityError>("diverged",
                                    [&] { solver.advance(state, 1e4, {1e-8, propagator}); });

@@ -173,7 +173,7 @@ class Solver:
     ) -> Report:
         """Advance `state` in place from `start`, writing ρ at `times` (all ≥ start) to `out`.
 
-        propagator: auto, arnoldi, chebyshev, dense or taylor (the one that takes drives).
+        propagator: auto, arnoldi, leja, dense or taylor (the one that takes drives).
         scale bounds the norm of a physical ρ: the trace norm of the initial operator. Errors are
         held to tol · scale, and a ρ beyond 10 · scale is unstable. Zero takes it from `state`.
         monitor gets the time reached, about ten times a second. "pause" ends the run after the

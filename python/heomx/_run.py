@@ -29,7 +29,7 @@ from heomx._validity import find_unphysical
 if TYPE_CHECKING:
     from heomx._solver import HEOM
 
-PROPAGATORS = ("auto", "arnoldi", "chebyshev", "dense", "taylor")
+PROPAGATORS = ("auto", "arnoldi", "leja", "dense", "taylor")
 Action = Literal["proceed", "pause", "stop"]
 
 

@@ -147,7 +147,7 @@ class HEOM:
         observables: operators O by name, for `Result.expect` to hold Tr(O ρ).
         tol: the error allowed to the propagator over the whole run, relative to the trace norm
             of `rho0`. It does not cover the error of the decomposition and truncation.
-        propagator: "auto", "arnoldi", "chebyshev", "dense" or "taylor". While a drive is on,
+        propagator: "auto", "arnoldi", "leja", "dense" or "taylor". While a drive is on,
             "taylor" takes over.
         progress: whether a long run shows a bar; by default, in a terminal or notebook.
         checkpoint: a file to save the run to every `checkpoint_every` seconds and on a signal,

@@ -88,7 +88,7 @@ cdef extern from "heomx/heomx.hpp" namespace "heomx" nogil:
                       State& product) except +
 
     cdef enum class Propagator:
-        automatic, arnoldi, chebyshev, dense, taylor
+        automatic, arnoldi, leja, dense, taylor
 
     cdef cppclass EvolveOptions:
         double tolerance

@@ -19,10 +19,10 @@ namespace heomx {
 
 enum class Propagator {
   automatic,
-  arnoldi,    ///< Assumes nothing about the spectrum. Up to 25 state vectors.
-  chebyshev,  ///< Four state vectors. Hands over to Arnoldi if its series will not converge.
-  dense,      ///< The matrix exponential, for a tiny hierarchy over a long time. One rank only.
-  taylor,     ///< Runs wherever a drive is on, whichever propagator is chosen.
+  arnoldi,  ///< Assumes nothing about the spectrum. Up to 25 state vectors.
+  leja,     ///< Four state vectors. Hands over to Arnoldi if its series will not converge.
+  dense,    ///< The matrix exponential, for a tiny hierarchy over a long time. One rank only.
+  taylor,   ///< Runs wherever a drive is on, whichever propagator is chosen.
 };
 
 /// A monitor's answer: go on, end after the step under way, or end now and drop that step.

@@ -100,20 +100,17 @@ std::vector<Complex> find_corners(const KernelInput& input) {
   for (const Complex decay : {damped, oscillating}) {
     corners.emplace_back(-decay.real() - damping, std::abs(decay.imag()) + bandwidth);
   }
-  // The links of one mode split its ladder by about 2 s √n ‖[V, ·]‖, unless damping outruns that.
+  // The links of one mode split its ladder by about s √n ‖[V, ·]‖, half-way up it.
   std::vector<double> spreads;
   spreads.reserve(model.baths.size());
   for (const Bath& bath : model.baths) spreads.push_back(Eigenbasis(bath.coupling).bandwidth());
-  Complex widest(0, bandwidth);
   for (std::size_t k = 0; k < input.set.modes.size(); ++k) {
     const Mode& mode = input.set.modes[k];
     const auto n = static_cast<double>(input.set.membership.most(k));
-    const double squared =
-        4 * n * std::pow(mode.scale * spreads[mode.bath], 2) - std::norm(n * mode.rate);
-    const double frequency = bandwidth + std::sqrt(std::max(squared, 0.0)) / 2;
-    if (frequency > widest.imag()) widest = {-n * mode.rate.real() / 2, frequency};
+    const double splitting = std::sqrt(n) * mode.scale * spreads[mode.bath];
+    corners.emplace_back(-n * mode.rate.real() / 2,
+                         bandwidth + n * std::abs(mode.rate.imag()) + splitting);
   }
-  corners.push_back(widest);
   return corners;
 }
 

@@ -4,7 +4,7 @@
 
 #include "hierarchy/packing.hpp"
 #include "propagate/costs.hpp"
-#include "propagate/ellipse.hpp"
+#include "propagate/leja_basis.hpp"
 #include "propagate/stepper.hpp"
 #include "support/checks.hpp"
 
@@ -75,17 +75,16 @@ class Evolution {
     const auto size = static_cast<double>(generator_.size());
     if (!alone || size > largest_dense || duration_ == 0 ||
         dense_vectors() * dynamics_.vector_bytes() > memory_) {
-      return Propagator::chebyshev;
+      return Propagator::leja;
     }
-    const SeriesPlan plan = plan_series(generator_.spectral_corners(), duration_, HUGE_VAL,
-                                        options_.tolerance / duration_);
+    const double terms = series_terms(generator_.spectral_corners(), duration_, options_.tolerance);
     const std::size_t d = generator_.dimension();
     const double application_seconds =
         5e-7 + size / static_cast<double>(d * d) * row_seconds(generator_.kernel(), d, 2, 2);
-    const double series_seconds = plan.terms * duration_ / plan.length * application_seconds;
+    const double series_seconds = terms * application_seconds;
     return dense_seconds(size, reach(), static_cast<double>(times_.size())) < series_seconds
                ? Propagator::dense
-               : Propagator::chebyshev;
+               : Propagator::leja;
   }
 
   // Vectors beyond the state itself, added to those already held.
@@ -114,18 +113,18 @@ class Evolution {
       reserve(dense_vectors(), "for the dense propagator");
       static_ = make_dense(dynamics_);
     } else {
-      reserve(chebyshev_vectors - 1, "for its state vectors");
-      static_ = make_chebyshev(dynamics_);
+      reserve(leja_vectors - 1, "for its state vectors");
+      static_ = make_leja(dynamics_, duration_);
     }
     return *static_;
   }
 
   // Arnoldi takes over with as many vectors as fit.
   void fall_back(const Stepper& failed) {
-    if (&failed != static_.get() || static_kind_ != Propagator::chebyshev) diverge(state_.time);
-    const double room = std::floor(memory_ / dynamics_.vector_bytes()) - held_ + chebyshev_vectors;
+    if (&failed != static_.get() || static_kind_ != Propagator::leja) diverge(state_.time);
+    const double room = std::floor(memory_ / dynamics_.vector_bytes()) - held_ + leja_vectors;
     const double vectors = std::min<double>(room, arnoldi_vectors);
-    held_ += vectors - chebyshev_vectors;
+    held_ += vectors - leja_vectors;
     static_ = make_arnoldi(dynamics_, static_cast<std::size_t>(vectors));
     static_kind_ = report_.propagator = Propagator::arnoldi;
   }

@@ -55,14 +55,15 @@ class Stepper {
 
 // How many state vectors each propagator holds, the state included.
 constexpr std::size_t arnoldi_vectors = 25;
-constexpr std::size_t chebyshev_vectors = 4;
+constexpr std::size_t leja_vectors = 4;
 /// The most coefficients of any piece, and at least one.
 std::size_t most_coefficients(const std::vector<Drive>& drives);
 /// For drives whose pieces have `coefficients` coefficients.
 constexpr std::size_t taylor_vectors(std::size_t coefficients) { return coefficients + 4; }
 
 std::unique_ptr<Stepper> make_arnoldi(Dynamics& dynamics, std::size_t vectors);
-std::unique_ptr<Stepper> make_chebyshev(Dynamics& dynamics);
+
+std::unique_ptr<Stepper> make_leja(Dynamics& dynamics, double duration);
 std::unique_ptr<Stepper> make_dense(Dynamics& dynamics);
 /// No step may cross a break of a drive. Keeps a reference to `drives`.
 std::unique_ptr<Stepper> make_taylor(Dynamics& dynamics, const std::vector<Drive>& drives);

@@ -1,0 +1,168 @@
+// The Leja propagator: exp(hL) x = Σ g_k p_k(L) x, in four vectors and almost no inner products.
+//
+// The series converges for any L; a hull that misses part of the spectrum costs only terms and
+// digits. So both are judged from the norms of the actual terms. Terms that grow show where the
+// hull is too small, and the next series gets a larger one.
+#include <array>
+#include <cmath>
+#include <optional>
+
+#include "propagate/leja_basis.hpp"
+#include "propagate/stepper.hpp"
+
+namespace heomx::detail {
+namespace {
+
+class Leja final : public Stepper {
+ public:
+  Leja(Dynamics& dynamics, double duration)
+      : dynamics_(dynamics),
+        hull_(dynamics.generator().spectral_corners(), duration),
+        basis_(hull_),
+        terms_{dynamics.allocate(), dynamics.allocate()},
+        sum_(dynamics.allocate()) {}
+
+  Step step(double* x, const StepRequest& request) override {
+    for (int attempt = 0; attempt < 8; ++attempt) {
+      plan(request);
+      const double h =
+          request.span < 1.01 * plan_.length ? request.span : request.on_clock(plan_.length);
+      const std::optional<double> error = sum_series(x, h, request);
+      if (!error) {
+        if (!outgrown_ || attempt > 1) longest_ = h / 2;
+        continue;
+      }
+      if (h > longest_ / 2) longest_ *= 1.25;
+      dynamics_.share(roots_);
+      lagrange_ = false;
+      return {h, *error, dynamics_.combine({sum_.data()}, {1.0}, x)};
+    }
+    return {0, 0, request.norm};
+  }
+
+  void root(double offset, std::vector<double>& out) override {
+    if (!lagrange_) basis_.to_lagrange(roots_, out.size());
+    lagrange_ = true;
+    dynamics_.combine_rows(roots_, basis_.samples(offset, norms_.size()), out);
+  }
+
+ private:
+  double* term(std::size_t k) { return terms_[k % 2].data(); }
+
+  void plan(const StepRequest& request) {
+    if (outgrown_) basis_ = LejaBasis(hull_);
+    if (outgrown_ || request.span < 0.99 * plan_.length || request.span > planned_span_ ||
+        longest_ != planned_longest_) {
+      plan_ = plan_series(basis_, request.span, longest_, request.error_rate / request.norm);
+      planned_span_ = request.span;
+      planned_longest_ = longest_;
+    }
+    outgrown_ = false;
+  }
+
+  // Leaves the series in sum_ and returns its error, unless it fails to meet the allowance.
+  std::optional<double> sum_series(const double* x, double h, const StepRequest& request) {
+    const double allowance = request.allowance(h);
+    const double most_rounding = std::max(allowance / 2, 2000 * epsilon * request.norm);
+    const auto most_terms = static_cast<std::size_t>(1.5 * plan_.terms) + 100;
+    double alarm = 10 * request.norm;
+    double peak = request.norm;
+    // Each g_k is uncertain by ε times the weight Σ |g_j| of those before it.
+    double weight = 1;
+    double rounding = 0;
+    std::vector<double> g;
+    norms_ = {dynamics_.combine({x}, {1.0}, term(0))};
+    roots_.clear();
+    dynamics_.append_root(x, roots_);
+    for (std::size_t k = 1; k < most_terms; ++k) {
+      if (k % 2 == 1 && !basis_.extend(g, h, 1e-2 * allowance / peak, most_terms)) break;
+      if (k == g.size()) break;
+      dynamics_.progress = request.time + h * std::min(1.0, static_cast<double>(k) / plan_.terms);
+      add_term(k, g);
+      peak = std::max(peak, norms_[k]);
+      weight += std::abs(g[k]);
+      rounding = std::hypot(rounding, epsilon * weight * norms_[k]);
+      if (norms_[k] > alarm && basis_[k - 1].coupling == 0) {
+        alarm = 30 * norms_[k];
+        if (hull_.include(probe(k))) {
+          outgrown_ = true;
+          // A series that is bound to lose too many digits ends at once.
+          const auto rest = static_cast<double>(g.size() - k);
+          if (rounding * std::pow(growth(), rest / 2) > most_rounding) break;
+        }
+      }
+      if (!(rounding <= most_rounding)) break;
+      if (k % 2 == 0 || k < 3) continue;
+      if (const double rest = remainder(g); rest <= allowance / 2) return rest + rounding;
+    }
+    return std::nullopt;
+  }
+
+  // p_k overwrites p_{k−2}. The sum takes two terms at a time, while both are in cache.
+  void add_term(std::size_t k, const std::vector<double>& g) {
+    const auto [shift, coupling, scale] = basis_[k - 1];
+    simd::Update update{term(k), 1 / scale, -shift / scale, coupling / scale};
+    if (k % 2 == 1) {
+      update.sum = sum_.data();
+      update.keep = k > 1;
+      update.sum_x = g[k - 1];
+      update.sum_y = g[k];
+    }
+    norms_.push_back(dynamics_.apply(term(k - 1), update));
+    dynamics_.append_root(term(k), roots_);
+  }
+
+  // Norms rise and fall with the points chosen, so they are judged by the largest in a window.
+  std::size_t window() const { return std::min<std::size_t>(norms_.size() / 2, 8); }
+  double recent_norm(std::size_t windows_back) const {
+    const double* end = norms_.data() + norms_.size() - windows_back * window();
+    return *std::max_element(end - window(), end);
+  }
+  double growth() const {
+    if (!(recent_norm(0) > recent_norm(1))) return 1;
+    return std::pow(recent_norm(0) / recent_norm(1), 1 / static_cast<double>(window()));
+  }
+
+  // The rest of the series, if ‖p_k x‖ goes on growing as it has.
+  double remainder(const std::vector<double>& g) const {
+    const double factor = growth();
+    double sum = 0;
+    for (std::size_t j = g.size(); j-- > norms_.size();) sum = factor * (sum + std::abs(g[j]));
+    return sum * recent_norm(0);
+  }
+
+  // A growing term is ruled by whatever lies furthest outside the hull. Its Rayleigh quotient and
+  // the norm of its image place that conjugate pair.
+  Complex probe(std::size_t k) {
+    const auto [shift, coupling, scale] = basis_[k - 1];
+    const double ratio = norms_[k] / norms_[k - 1];
+    const double along = dynamics_.dots({term(k)}, term(k - 1))[0] / norms_[k - 1] / norms_[k - 1];
+    const double im = scale * std::sqrt(std::max(0.0, ratio * ratio - along * along));
+    const Complex point = 1.03 * Complex(std::min(shift + scale * along, 0.0), im);
+    return std::isfinite(std::abs(point)) ? point : 0;
+  }
+
+  Dynamics& dynamics_;
+  Hull hull_;
+  LejaBasis basis_;
+  /// Whether the hull has grown since the basis was begun.
+  bool outgrown_ = false;
+  std::array<Buffer<double>, 2> terms_;
+  Buffer<double> sum_;
+  double longest_ = HUGE_VAL;
+  SeriesPlan plan_;
+  double planned_span_ = 0;
+  double planned_longest_ = 0;
+  /// Of each term of the last series: its norm, and its ρ_0 rows, perhaps in Lagrange's form.
+  std::vector<double> norms_;
+  std::vector<double> roots_;
+  bool lagrange_ = false;
+};
+
+}  // namespace
+
+std::unique_ptr<Stepper> make_leja(Dynamics& dynamics, double duration) {
+  return std::make_unique<Leja>(dynamics, duration);
+}
+
+}  // namespace heomx::detail

@@ -1,0 +1,182 @@
+#include "propagate/leja_basis.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <limits>
+
+namespace heomx::detail {
+namespace {
+
+// So many small coefficients in a row end a series.
+constexpr std::size_t run = 8;
+
+double dot(const double* a, const double* b, std::size_t count) {
+  double sums[8] = {};
+  std::size_t i = 0;
+  for (; i + 8 <= count; i += 8) {
+    for (std::size_t lane = 0; lane < 8; ++lane) sums[lane] += a[i + lane] * b[i + lane];
+  }
+  double sum = 0;
+  for (; i < count; ++i) sum += a[i] * b[i];
+  for (const double part : sums) sum += part;
+  return sum;
+}
+
+double real_of_product(Complex a, Complex b) { return a.real() * b.real() - a.imag() * b.imag(); }
+
+Complex exponential(double h, Complex z) {
+  if (h * z.real() < -80) return 0;
+  // The phase is large, so what its rounding drops is put back.
+  return std::exp(h * z) * Complex(1, std::fma(h, z.imag(), -h * z.imag()));
+}
+
+// |(z − node)(z − conj node)|², or |z − node|² for a real node.
+double factor_squared(Complex z, Complex node) {
+  const double square = std::norm(z - node);
+  return node.imag() == 0 ? square : square * std::norm(z - std::conj(node));
+}
+
+}  // namespace
+
+LejaBasis::LejaBasis(const Hull& hull) : vertices_(hull.vertices()) {
+  for (const Complex vertex : vertices_) unit_ = std::max(unit_, std::abs(vertex));
+  for (std::size_t v = 0; v < vertices_.size(); ++v) {
+    offer(vertices_[v] / unit_, vertices_[v] / unit_, 0);
+    if (v > 0) offer(vertices_[v - 1] / unit_, vertices_[v] / unit_, 2);
+  }
+}
+
+void LejaBasis::offer(Complex from, Complex to, int splits) {
+  // Not the middle: on an even grid, a fast oscillation can pass for a slow one.
+  const Complex point = from + 0.477464829275686 * (to - from);
+  if (splits > 0) {
+    offer(from, point, splits - 1);
+    offer(point, to, splits - 1);
+    return;
+  }
+  double square = 1;
+  const double reciprocal = 1 / unit_;
+  for (std::size_t k = 0; k < size();) {
+    const std::size_t zeros = nodes_[k].point.imag() == 0 ? 1 : 2;
+    const double scale = recurrence_[k].scale * reciprocal;
+    const double divisor = zeros == 1 ? scale : scale * scale;
+    square *= factor_squared(point, nodes_[k].point * reciprocal) / (divisor * divisor);
+    k += zeros;
+  }
+  candidates_.push_back({point, from, to, square});
+}
+
+void LejaBasis::add_node() {
+  const auto smaller = [](const Candidate& a, const Candidate& b) { return a.square < b.square; };
+  const auto best = std::max_element(candidates_.begin(), candidates_.end(), smaller);
+  Candidate chosen = *best;
+  if (chosen.point.imag() < 1e-30) chosen.point.imag(0);
+  *best = candidates_.back();
+  candidates_.pop_back();
+  if (chosen.from != chosen.to) offer(chosen.from, chosen.to, 1);
+  double largest = 0;
+  for (Candidate& candidate : candidates_) {
+    candidate.square *= factor_squared(candidate.point, chosen.point);
+    largest = std::max(largest, candidate.square);
+  }
+  const double shrink = 1 / largest;
+  for (Candidate& candidate : candidates_) candidate.square *= shrink;
+
+  const Complex z = chosen.point * unit_;
+  const std::size_t k = size();
+  std::vector<Complex> values(k + 1, 1.0);
+  for (std::size_t j = 0; j < k; ++j) {
+    const auto [shift, coupling, scale] = recurrence_[j];
+    // As a product of its factors, which loses no digits beside a zero.
+    const Complex node = nodes_[j].point;
+    const double inverse = 1 / scale;
+    values[j + 1] = coupling == 0
+                        ? (z - shift) * inverse * values[j]
+                        : (z - node) * inverse * ((z - std::conj(node)) * inverse) * values[j - 1];
+  }
+  const auto add_sample = [&](Complex factor, Recurrence recurrence) {
+    const std::size_t start = table_.size();
+    table_.resize(start + size());
+    for (std::size_t j = 0; j < k; ++j) table_[start + j] = real_of_product(factor, values[j]);
+    nodes_.push_back({z, factor});
+    recurrence_.push_back(recurrence);
+  };
+  const bool pair = chosen.point.imag() != 0;
+  const double scale = unit_ * std::pow(largest, pair ? 0.25 : 0.5);
+  add_sample(1.0 / values[k], {z.real(), 0, scale});
+  if (pair)
+    add_sample(Complex(0, -scale / z.imag()) / values[k],
+               {z.real(), z.imag() / scale * z.imag(), scale});
+}
+
+bool LejaBasis::extend(std::vector<double>& g, double h, double smallest, std::size_t most) {
+  // An oscillation that lasts needs about a term for each radian.
+  double least = run;
+  for (const Complex z : vertices_) {
+    if (h * z.real() > -5) least = std::max(least, 0.7 * h * z.imag());
+  }
+  double weight = 0;
+  for (const double value : g) weight += std::abs(value);
+  while (true) {
+    const double bound = std::max(smallest, 2 * std::numeric_limits<double>::epsilon() * weight);
+    const auto small = [&](double value) { return std::abs(value) <= bound; };
+    if (static_cast<double>(g.size()) > least && std::all_of(g.end() - run, g.end(), small))
+      return true;
+    if (g.size() >= most) return false;
+    for (std::size_t i = 0; i < run; ++i) {
+      const std::size_t k = g.size();
+      while (size() <= k) add_node();
+      const double sample = real_of_product(nodes_[k].factor, exponential(h, nodes_[k].point));
+      g.push_back(sample - dot(row(k), g.data(), k));
+      weight += std::abs(g.back());
+    }
+  }
+}
+
+void LejaBasis::to_lagrange(std::vector<double>& rows, std::size_t length) const {
+  for (std::size_t k = rows.size() / length; k-- > 1;) {
+    const double* from = &rows[k * length];
+    for (std::size_t j = 0; j < k; ++j) {
+      const double weight = row(k)[j];
+      double* to = &rows[j * length];
+      for (std::size_t e = 0; e < length; ++e) to[e] -= weight * from[e];
+    }
+  }
+}
+
+std::vector<double> LejaBasis::samples(double h, std::size_t count) const {
+  std::vector<double> values(count);
+  Complex value;
+  for (std::size_t k = 0; k < count; ++k) {
+    if (recurrence_[k].coupling == 0) value = exponential(h, nodes_[k].point);
+    values[k] = real_of_product(nodes_[k].factor, value);
+  }
+  return values;
+}
+
+SeriesPlan plan_series(LejaBasis& basis, double span, double longest, double error_rate) {
+  // Longer series gain little, and would make checkpoints rare.
+  constexpr std::size_t most_terms = 560;
+  std::vector<double> g;
+  const auto fits = [&](double h) {
+    g.clear();
+    return basis.extend(g, h, std::min(error_rate * h, 1e-3), most_terms);
+  };
+  double high = std::min(span, longest);
+  double low = fits(high) ? high : std::min(high / 2, 100 / basis[0].scale);
+  while (high > 1.05 * low) {
+    const double middle = std::sqrt(low) * std::sqrt(high);
+    (fits(middle) ? low : high) = middle;
+  }
+  const double h = span / std::ceil(span / low);
+  if (h < span) fits(h);
+  return {h, static_cast<double>(g.size())};
+}
+
+double series_terms(const std::vector<Complex>& corners, double duration, double tolerance) {
+  LejaBasis basis(Hull(corners, duration));
+  const SeriesPlan plan = plan_series(basis, duration, HUGE_VAL, tolerance / duration);
+  return plan.terms * duration / plan.length;
+}
+
+}  // namespace heomx::detail
