@@ -1,6 +1,7 @@
 """The manual's examples run, and its links lead somewhere."""
 
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -9,6 +10,12 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SCRIPTS = sorted(
+    path
+    for pattern in ("*.py", "observables/*.py")
+    for path in (ROOT / "examples").glob(pattern)
+    if path.name != "shared.py"
+)
 
 
 def python_blocks(page):
@@ -20,6 +27,17 @@ def test_examples_run(page, tmp_path):
     (tmp_path / "page.py").write_text("\n".join(python_blocks(page)))
     done = subprocess.run([sys.executable, "page.py"], cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.parametrize("script", SCRIPTS, ids=lambda p: p.name)
+def test_example_scripts_draw_their_pictures(script, tmp_path):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    (images := tmp_path / "docs" / "images").mkdir(parents=True)
+    command = [sys.executable, tmp_path / script.relative_to(ROOT)]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    (picture,) = images.iterdir()
+    assert (ROOT / "docs" / "images" / picture.name).exists()
 
 
 def prose(page):

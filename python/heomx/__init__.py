@@ -1,5 +1,7 @@
 """Hierarchical equations of motion with the Nakajima-Zwanzig low-temperature correction."""
 
+from typing import TYPE_CHECKING, Any
+
 from heomx._baths import (
     Bath,
     Brownian,
@@ -26,6 +28,9 @@ from heomx._solver import HEOM
 from heomx._state import State
 from heomx._units import Units
 
+if TYPE_CHECKING:
+    from heomx._files.inputs import Input
+
 __all__ = [
     "HEOM",
     "NZ2",
@@ -41,6 +46,7 @@ __all__ = [
     "Fit",
     "FrequencyCutoff",
     "Importance",
+    "Input",
     "InstabilityError",
     "IshizakiTanimura",
     "Jump",
@@ -61,8 +67,13 @@ __all__ = [
 ]
 
 
-def __getattr__(name: str) -> str:
-    if name == "__version__":  # on demand, as reading it is slow
+def __getattr__(name: str) -> Any:
+    """What is slow to load comes on demand."""
+    if name == "Input":
+        from heomx._files.inputs import Input
+
+        return Input
+    if name == "__version__":
         from heomx._files.tree import version
 
         return version()

@@ -185,6 +185,9 @@ class Solver:
     ) -> SteadyReport:
         """Turn the one-part guess `state`, in place, into a stationary state of the same trace."""
 
+# The fewest state vectors with which the steady state is sought, and the first choice.
+STEADY_VECTORS: tuple[int, int]
+
 def simd_levels() -> list[str]:
     """The vector kernels that run on this CPU."""
 

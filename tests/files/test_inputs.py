@@ -7,6 +7,7 @@ import pytest
 
 import heomx as hx
 import reference
+from heomx._files import read_matrix
 from heomx._files.bundled import bundled_models
 from heomx._files.text import MAX_FILE_BYTES
 
@@ -199,7 +200,9 @@ def test_what_is_ambiguous_is_said(read, tmp_path):
     with pytest.warns(UserWarning, match='read "é" as Windows-1252'):
         assert read(BASE.replace('"b"', '"é"'), "cp1252").model.labels == ("a", "é")
     (tmp_path / "in.toml").write_bytes(b"# \xe9\n" + BASE.replace('"b"', '"é"').encode())
-    assert hx.read_input(tmp_path / "in.toml").model.labels == ("a", "é")
+    job = hx.read_input(tmp_path / "in.toml")
+    assert isinstance(job, hx.Input)
+    assert job.model.labels == ("a", "é")
     with pytest.warns(UserWarning, match="line 7: .*trace is 2"):
         read(BASE.replace('state = "a"', "state = [1, 1]"))
     (tmp_path / "a").write_text("0 1")
@@ -223,8 +226,10 @@ def test_limits_on_the_toml_file_and_on_couplings(read):
 def test_a_huge_file_is_refused_unread(tmp_path):
     with (tmp_path / "in.toml").open("wb") as file:
         file.truncate(MAX_FILE_BYTES + 1)
-    with pytest.raises(ValueError, match="limit of 64 MiB"):
+    with pytest.raises(ValueError, match="limit of 16 MiB"):
         hx.read_input(tmp_path / "in.toml")
+    with pytest.raises(ValueError, match="limit of 64 MiB"):
+        read_matrix((tmp_path / "in.toml").rename(tmp_path / "h.dat"))
 
 
 @pytest.mark.parametrize("name", bundled_models())

@@ -150,8 +150,8 @@ class LeastSquares {
 SteadyReport solve_steady_state(Dynamics& dynamics, const Model& model, double* x, double tolerance,
                                 std::size_t max_iterations, double memory) {
   const double vector_bytes = dynamics.vector_bytes();
-  check_memory(12 * vector_bytes, memory, static_cast<double>(dynamics.generator().set().total),
-               "for its steady state");
+  check_memory(least_steady_vectors * vector_bytes, memory,
+               static_cast<double>(dynamics.generator().set().total), "for its steady state");
   const auto most = static_cast<std::size_t>(std::min(memory / vector_bytes - 2, 2000.0));
   PreconditionedEquations equations(dynamics, model);
   const double target = equations.trace(x);
@@ -162,7 +162,7 @@ SteadyReport solve_steady_state(Dynamics& dynamics, const Model& model, double* 
   };
 
   SteadyReport report;
-  std::size_t restart = std::min<std::size_t>(most, 30);
+  std::size_t restart = std::min(most, usual_steady_vectors - 2);
   double norm = dynamics.norm(x);
   require(std::isfinite(norm) && norm > 0, "guess must be finite and not zero");
   bool solved = false;

@@ -13,9 +13,6 @@ from heomx._job import Job
 from heomx._memory import format_bytes, free_memory
 from heomx._spectra import doubled
 
-# The state vectors of the core's steady-state solve: the fewest it accepts, and its first choice.
-_STEADY_VECTORS = 12, 32
-
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add_job_arguments(parser)
@@ -82,5 +79,5 @@ def _memory(source: Input, job: Job, ranks: int, parts: int) -> tuple[float, flo
             states.append(file.spectra.state)
     if file.steady_state is None and not any(isinstance(x, str) and x == "steady" for x in states):
         return needed, needed
-    least, most = (max(needed, held + count * vector) for count in _STEADY_VECTORS)
+    least, most = (max(needed, held + count * vector) for count in _core.STEADY_VECTORS)
     return least, most

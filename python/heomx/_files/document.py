@@ -33,10 +33,7 @@ _SYNTAX_HINTS = {
 class Document:
     def __init__(self, path: Path) -> None:
         self.path = path
-        data = read_bytes(path)
-        if len(data) > MAX_TOML_BYTES:
-            cause = f"the file is larger than the limit of {MAX_TOML_BYTES >> 20} MiB"
-            raise FileError(path, f"{cause}; put large matrices in files of their own")
+        data = read_bytes(path, MAX_TOML_BYTES, "; put large matrices in files of their own")
         self.text, guessed = decode(data, path)
         # Numbers pasted from a paper bring its minus signs. Strings are left as they are.
         pieces = _STRING_OR_COMMENT.split(self.text)

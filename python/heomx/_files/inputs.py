@@ -21,7 +21,7 @@ from heomx._model import Model
 
 @dataclass(frozen=True, eq=False)
 class Input:
-    """What an input file asks for. Without a [time] table, `times` is None.
+    """What an input file asks for, from `read_input`. Without a [time] table, `times` is None.
 
     settings: the arguments of HEOM, or those of converge if the file's [method] gives `tol`.
     options: the further arguments of HEOM.evolve.

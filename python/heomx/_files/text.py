@@ -56,14 +56,15 @@ def require_file(path: Path) -> None:
         raise FileNotFoundError(f"{path}: there is no such file{hint}")
 
 
-def read_bytes(path: PathLike) -> bytes:
+def read_bytes(path: PathLike, limit: int | None = None, advice: str = "") -> bytes:
+    limit = limit or MAX_FILE_BYTES
     require_file(path := Path(path))
-    if path.stat().st_size <= MAX_FILE_BYTES:
+    if path.stat().st_size <= limit:
         with path.open("rb") as file:
-            data = file.read(MAX_FILE_BYTES + 1)  # a pipe has no size until it is read
-        if len(data) <= MAX_FILE_BYTES:
+            data = file.read(limit + 1)  # a pipe has no size until it is read
+        if len(data) <= limit:
             return data
-    raise FileError(path, f"the file is larger than the limit of {MAX_FILE_BYTES >> 20} MiB")
+    raise FileError(path, f"the file is larger than the limit of {limit >> 20} MiB{advice}")
 
 
 def _encoding(data: bytes) -> str:
