@@ -5,9 +5,10 @@ import pytest
 
 import heomx as hx
 from random_models import hermitian
-from small_models import SZ
+from small_models import SX, SZ
 
 pytestmark = pytest.mark.filterwarnings("ignore::heomx.UnphysicalWarning")
+STIFF = hx.Pade(8), hx.Depth(2)
 
 
 def strongly_coupled(seed):
@@ -36,6 +37,48 @@ def test_error_of_the_whole_state_is_within_tol(seed):
         assert np.linalg.norm(result.final.ados - exact.final.ados) < tol
         # Zero is the first point of the series, so the trace is kept whatever the tolerance.
         assert abs(np.trace(result.final.rho) - 1) < 1e-11
+
+
+@pytest.mark.parametrize(("stop", "tol"), [(30, 1e-12), (300, 1e-10), (1000, 1e-8)])
+def test_a_spectrum_close_to_the_real_axis(stop, tol):
+    heom = hx.HEOM(hx.Model((SX + SZ) / 20, [hx.Bath(SZ, hx.Debye(0.01, 1), 1)]), *STIFF)
+    result, exact, arnoldi = (
+        heom.evolve([1, 0], [0, stop], None, tol, p) for p in ("leja", "dense", "arnoldi")
+    )
+    assert result.stats["propagator"] == "leja"
+    assert result.stats["applications"] < 2 * arnoldi.stats["applications"]
+    assert abs(result.states - exact.states).max() < max(tol, 1e-11)
+
+
+@pytest.mark.parametrize("rate", [1e-9, 1e-8, 1e-7, 1e-6, 1e-5])
+@pytest.mark.parametrize("stop", [30, 300])
+def test_a_slow_process_in_a_stiff_hierarchy(rate, stop):
+    bath = hx.Bath(np.diag([0, 1]), hx.Debye(1e-3, 1), 1)
+    model = hx.Model(np.zeros((2, 2)), [bath], jumps=[hx.Jump([[0, 0], [1, 0]], rate)])
+    result = hx.HEOM(model, *STIFF).evolve([1, 0], np.linspace(0, stop, 5), propagator="leja")
+    assert abs(result.populations[:, 0] - np.exp(-rate * result.times)).max() < 1e-8
+
+
+def test_a_spectrum_close_to_the_imaginary_axis():
+    rng = np.random.default_rng(0)
+    bath = hx.Bath(hermitian(rng, 3), hx.Debye(3.7, 0.007), 0.36)
+    heom = hx.HEOM(hx.Model(2 * hermitian(rng, 3), [bath]), hx.Matsubara(0), hx.Depth(7), None)
+    for stop in range(10, 40, 3):
+        result, exact = (
+            heom.evolve([1, 0, 0], [0, stop], None, 1e-12, p) for p in ("leja", "taylor")
+        )
+        assert np.linalg.norm(result.final.ados - exact.final.ados) < 2e-12
+
+
+def test_a_fast_part_of_little_weight():
+    """The closure damps levels 0 and 1 only, which the guess at the spectrum does not sample."""
+    bath = hx.Bath(np.diag([1, -1, 0, 0]) / 2, exponents=hx.Exponents([], [], [12], [1.0]))
+    model = hx.Model(np.diag([0, 0, -0.1, 0.1]), [bath])
+    heom = hx.HEOM(model, None, hx.Depth(0), hx.IshizakiTanimura())
+    for weight in np.logspace(-7, -1, 13):
+        rho0 = np.diag([1.0, 0, 0, 0]) + weight * np.eye(4, k=1) * [0, 1, 0, 0]
+        rho = heom.evolve(rho0, [0, 1], tol=1e-8, propagator="leja").final.rho
+        assert abs(rho[0, 1] - weight * np.exp(-12)) < 1e-8
 
 
 def dephased(rate, hamiltonian):

@@ -32,7 +32,7 @@ class Leja final : public Stepper {
         if (!outgrown_ || attempt > 1) longest_ = h / 2;
         continue;
       }
-      if (h > longest_ / 2) longest_ *= 1.25;
+      longest_ = longest_ > 4 * h ? HUGE_VAL : 1.25 * longest_;
       dynamics_.share(roots_);
       lagrange_ = false;
       return {h, *error, dynamics_.combine({sum_.data()}, {1.0}, x)};
@@ -67,7 +67,7 @@ class Leja final : public Stepper {
     const auto most_terms = static_cast<std::size_t>(1.5 * plan_.terms) + 100;
     double alarm = 10 * request.norm;
     double peak = request.norm;
-    // Each g_k is uncertain by ε times the weight Σ |g_j| of those before it.
+    // Rounding adds about ε Σ_{j ≤ k} |g_j| ‖p_k x‖ with each term.
     double weight = 1;
     double rounding = 0;
     std::vector<double> g;
@@ -93,7 +93,16 @@ class Leja final : public Stepper {
       }
       if (!(rounding <= most_rounding)) break;
       if (k % 2 == 0 || k < 3) continue;
-      if (const double rest = remainder(g); rest <= allowance / 2) return rest + rounding;
+      if (!(extrapolated_rest(g) <= allowance / 2)) continue;
+      // Norms can also dip for long and come back, as those of a slow process do.
+      const std::size_t whole = basis_[k].coupling == 0 ? k : k - 1;
+      const double bound = norms_[whole] * basis_.tail_quotient(g, whole, k);
+      if (!(bound <= allowance / 2)) continue;
+      // The last coefficients stand for all later ones, or for the noise in all.
+      for (std::size_t j = g.size() - LejaBasis::run; j < g.size(); ++j)
+        rounding += std::abs(g[j]) * norms_[k];
+      if (rounding > most_rounding) break;
+      return std::max(bound, extrapolated_rest(g)) + rounding;
     }
     return std::nullopt;
   }
@@ -119,12 +128,15 @@ class Leja final : public Stepper {
     return *std::max_element(end - window(), end);
   }
   double growth() const {
-    if (!(recent_norm(0) > recent_norm(1))) return 1;
-    return std::pow(recent_norm(0) / recent_norm(1), 1 / static_cast<double>(window()));
+    const double average =
+        std::pow(recent_norm(0) / recent_norm(1), 1 / static_cast<double>(window()));
+    // In a short series, a fast part of little weight may show in the last term alone.
+    const double latest = norms_.size() < 16 ? norms_.back() / norms_[norms_.size() - 2] : 1;
+    return std::fmax(1.0, std::fmax(average, latest));
   }
 
   // The rest of the series, if ‖p_k x‖ goes on growing as it has.
-  double remainder(const std::vector<double>& g) const {
+  double extrapolated_rest(const std::vector<double>& g) const {
     const double factor = growth();
     double sum = 0;
     for (std::size_t j = g.size(); j-- > norms_.size();) sum = factor * (sum + std::abs(g[j]));

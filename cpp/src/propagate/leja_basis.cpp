@@ -3,12 +3,10 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
+#include <utility>
 
 namespace heomx::detail {
 namespace {
-
-// So many small coefficients in a row end a series.
-constexpr std::size_t run = 8;
 
 double dot(const double* a, const double* b, std::size_t count) {
   double sums[8] = {};
@@ -68,21 +66,27 @@ void LejaBasis::offer(Complex from, Complex to, int splits) {
 
 void LejaBasis::add_node() {
   const auto smaller = [](const Candidate& a, const Candidate& b) { return a.square < b.square; };
-  const auto best = std::max_element(candidates_.begin(), candidates_.end(), smaller);
-  Candidate chosen = *best;
-  if (chosen.point.imag() < 1e-30) chosen.point.imag(0);
-  *best = candidates_.back();
-  candidates_.pop_back();
-  if (chosen.from != chosen.to) offer(chosen.from, chosen.to, 1);
+  Complex chosen = std::max_element(candidates_.begin(), candidates_.end(), smaller)->point;
+  // Its own stretch splits. So do those that it lands beside, across a thin hull: their candidates
+  // would no longer speak for them.
+  for (std::size_t c = candidates_.size(); c-- > 0;) {
+    if (std::norm(candidates_[c].point - chosen) >
+        0.3 * std::norm(candidates_[c].to - candidates_[c].from))
+      continue;
+    const Candidate spent = std::exchange(candidates_[c], candidates_.back());
+    candidates_.pop_back();
+    if (spent.from != spent.to) offer(spent.from, spent.to, 1);
+  }
+  if (chosen.imag() < 1e-30) chosen.imag(0);
   double largest = 0;
   for (Candidate& candidate : candidates_) {
-    candidate.square *= factor_squared(candidate.point, chosen.point);
+    candidate.square *= factor_squared(candidate.point, chosen);
     largest = std::max(largest, candidate.square);
   }
   const double shrink = 1 / largest;
   for (Candidate& candidate : candidates_) candidate.square *= shrink;
 
-  const Complex z = chosen.point * unit_;
+  const Complex z = chosen * unit_;
   const std::size_t k = size();
   std::vector<Complex> values(k + 1, 1.0);
   for (std::size_t j = 0; j < k; ++j) {
@@ -101,7 +105,7 @@ void LejaBasis::add_node() {
     nodes_.push_back({z, factor});
     recurrence_.push_back(recurrence);
   };
-  const bool pair = chosen.point.imag() != 0;
+  const bool pair = chosen.imag() != 0;
   const double scale = unit_ * std::pow(largest, pair ? 0.25 : 0.5);
   add_sample(1.0 / values[k], {z.real(), 0, scale});
   if (pair)
@@ -115,22 +119,56 @@ bool LejaBasis::extend(std::vector<double>& g, double h, double smallest, std::s
   for (const Complex z : vertices_) {
     if (h * z.real() > -5) least = std::max(least, 0.7 * h * z.imag());
   }
-  double weight = 0;
-  for (const double value : g) weight += std::abs(value);
-  while (true) {
-    const double bound = std::max(smallest, 2 * std::numeric_limits<double>::epsilon() * weight);
-    const auto small = [&](double value) { return std::abs(value) <= bound; };
-    if (static_cast<double>(g.size()) > least && std::all_of(g.end() - run, g.end(), small))
-      return true;
+  while (static_cast<double>(g.size()) <= least || !has_died_down(g, smallest)) {
     if (g.size() >= most) return false;
     for (std::size_t i = 0; i < run; ++i) {
       const std::size_t k = g.size();
       while (size() <= k) add_node();
       const double sample = real_of_product(nodes_[k].factor, exponential(h, nodes_[k].point));
       g.push_back(sample - dot(row(k), g.data(), k));
-      weight += std::abs(g.back());
     }
   }
+  return true;
+}
+
+bool LejaBasis::has_died_down(const std::vector<double>& g, double smallest) const {
+  double largest = 0;
+  for (std::size_t k = g.size() - run; k < g.size(); ++k) {
+    if (!(std::abs(g[k]) <= largest)) largest = std::abs(g[k]);
+  }
+  if (largest <= smallest) return true;
+  if (!(largest < 1e-9)) return false;
+  // Rounding leaves about ε times what cancels. On a thin hull, whose pairs of points nearly
+  // coincide, that is far more than the coefficients' own sum.
+  double cancelled = 0;
+  for (std::size_t k = g.size() - run; k < g.size(); ++k) {
+    double sum = 0;
+    for (std::size_t j = 0; j < k; ++j) sum += std::max(std::abs(row(k)[j]), 1.0) * std::abs(g[j]);
+    cancelled = std::max(cancelled, sum);
+  }
+  return largest <= 2 * std::numeric_limits<double>::epsilon() * cancelled;
+}
+
+// The quotient is entire, and largest where exp(hz) is: on the right of the hull.
+double LejaBasis::tail_quotient(const std::vector<double>& g, std::size_t k,
+                                std::size_t last) const {
+  const auto at = [&](Complex z) {
+    Complex before = 0;
+    Complex value = 1;
+    Complex sum = 0;
+    for (std::size_t j = k; j + 1 < g.size(); ++j) {
+      const auto [shift, coupling, scale] = recurrence_[j];
+      before = std::exchange(value, ((z - shift) * value + coupling * before) / scale);
+      if (j >= last) sum += g[j + 1] * value;
+    }
+    return std::abs(sum);
+  };
+  double largest = at(0);
+  for (std::size_t v = 1; v < vertices_.size() && vertices_[v].imag() >= vertices_[v - 1].imag();
+       ++v) {
+    largest = std::max({largest, at(vertices_[v]), at((vertices_[v - 1] + vertices_[v]) / 2.0)});
+  }
+  return largest;
 }
 
 void LejaBasis::to_lagrange(std::vector<double>& rows, std::size_t length) const {

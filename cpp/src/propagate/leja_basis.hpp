@@ -19,6 +19,9 @@ class LejaBasis {
     double shift, coupling, scale;
   };
 
+  /// So many small coefficients in a row end a series.
+  static constexpr std::size_t run = 8;
+
   explicit LejaBasis(const Hull& hull);
 
   /// For k below the number of coefficients that any call of extend() has reached.
@@ -27,6 +30,10 @@ class LejaBasis {
   /// Extends `g` until it has died down to `smallest` or to rounding, unless that takes more than
   /// `most` coefficients. Returns whether it has.
   bool extend(std::vector<double>& g, double h, double smallest, std::size_t most);
+
+  /// The largest |Σ_{j > last} g_j p_j(z) / p_k(z)| in the hull, where k ≤ last does not split a
+  /// pair. For a normal L, the terms after `last` add up to at most this times ‖p_k(L) x‖.
+  double tail_quotient(const std::vector<double>& g, std::size_t k, std::size_t last) const;
 
   /// Turns to Lagrange's form, in which another h costs little.
   /// Rewrites rows R_k of `length` numbers, so that Σ g_k(h) R_k becomes Σ samples(h)_k R_k.
@@ -46,6 +53,7 @@ class LejaBasis {
   };
 
   std::size_t size() const { return recurrence_.size(); }
+  bool has_died_down(const std::vector<double>& g, double smallest) const;
   void add_node();
   /// 2^splits candidates between two points.
   void offer(Complex from, Complex to, int splits);
@@ -68,7 +76,8 @@ struct SeriesPlan {
   double terms = 0;
 };
 
-/// The longest equal steps over `span` whose series stay short, up to `longest`. `error_rate` is
+/// The longest equal steps over `span` whose series stay short, up to `longest`. If none do,
+/// it gives a short step that may fail. `error_rate` is
 /// relative to the norm of the state.
 SeriesPlan plan_series(LejaBasis& basis, double span, double longest, double error_rate);
 /// The terms of a whole run, for a spectrum with these corners.
