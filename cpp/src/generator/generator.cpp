@@ -114,16 +114,19 @@ double Generator::apply(Team& team, const double* x, const simd::Update& update)
     if (halo_) halo_->finish();
     fill_outside(team, x);
   }
-  if (halo_) {
-    fill_ghost_rows(team, x);
-    halo_->start_rows();
-  }
   const Ranges inner(chunks_.size() - first_inner_, 1);
   team.for_each(inner.count(), [&](std::size_t r, std::size_t worker) {
     for (std::size_t c = first_inner_ + inner.begin(r); c < first_inner_ + inner.end(r); ++c) {
       kernel_->relay(rows_of(chunks_[c], true, x, {}, workers_[worker]), chunks_[c].number);
     }
   });
+  if (halo_) {
+    // With relays, nearly all leaves of some ranks need no values. Were they done first, the other
+    // ranks would wait: MPI seldom moves a message until both ends are in a call.
+    if (inner.count() > 0) halo_->finish();
+    fill_ghost_rows(team, x);
+    halo_->start_rows();
+  }
   double squares = update_chunks(team, 0, first_boundary_, x, update);
   if (halo_) halo_->finish();
   squares += update_chunks(team, first_boundary_, first_inner_, x, update);

@@ -110,7 +110,8 @@ class Generator {
   Buffer<double> decay_re_, decay_im_;
   std::vector<Complex> corners_;
 
-  /// First come the chunks that need nothing from other ranks, and last those that read sums.
+  /// First come the chunks that need not wait for other ranks. Last, with relays, come those that
+  /// read sums or rows from other ranks.
   Buffer<Chunk> chunks_;
   std::size_t first_boundary_ = 0;
   std::size_t first_inner_ = 0;

@@ -125,14 +125,15 @@ void Generator::schedule(Team& team, std::size_t inner) {
             std::none_of(siblings.begin(ado), siblings.end(ado), elsewhere));
   };
 
-  enum Stage : std::uint8_t { interior, boundary, after_relays };
+  enum Stage : std::uint8_t { interior, boundary, last };
   std::vector<Stage> stages(chunks_.size(), interior);
   team.for_items(chunks_.size(), [&](std::size_t c) {
     const Chunk chunk = chunks_[c];
     for (std::size_t at = chunk.first; halo_ && at < chunk.first + chunk.count; ++at) {
-      if (!is_interior(at)) stages[c] = boundary;
+      if (inner == 0 && !is_interior(at)) stages[c] = boundary;
+      if (inner > 0 && halo_->is_ghost_elsewhere(at)) stages[c] = last;
     }
-    if (chunk.first < inner) stages[c] = after_relays;
+    if (chunk.first < inner) stages[c] = last;
   });
   const auto before = [&](const Chunk& a, const Chunk& b) {
     return std::tie(stages[a.number], a.number) < std::tie(stages[b.number], b.number);
@@ -145,7 +146,7 @@ void Generator::schedule(Team& team, std::size_t inner) {
                                     first);
   };
   first_boundary_ = start_of(boundary);
-  first_inner_ = start_of(after_relays);
+  first_inner_ = start_of(last);
 }
 
 void Generator::hire(Team& team) {
