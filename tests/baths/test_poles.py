@@ -74,6 +74,15 @@ def test_the_matsubara_tail_is_summed_to_ten_digits(density, terms):
     exact = [closed_form(density, s, terms) for s in POINTS]
     assert e.residual(POINTS) == pytest.approx(exact, rel=1e-10, abs=0)
     assert len(e.residual_rates) < 60
+    assert (e.residual_rates.real > TAU * terms).all()  # and no rounding is left at the poles of J
+
+
+@pytest.mark.parametrize("scheme", [hx.Pade(0), hx.Pade(2), hx.Pade(3, "N-1/N")])
+def test_pade_leaves_nothing_of_a_high_mode_to_the_closure(scheme):
+    density = hx.Debye(0.65, 2) + hx.Brownian(1.4, 28, 0.4)
+    e, exact = assert_complete(density, scheme), expansion(density, hx.Matsubara(0))
+    assert e.amplitudes[e.rates.imag != 0] == pytest.approx(exact.amplitudes[1:], rel=1e-14)
+    assert not e.residual_rates.imag.any()
 
 
 @pytest.mark.parametrize("scheme", [hx.Matsubara(2), hx.Pade(0), hx.Pade(40), hx.Pade(60, "N-1/N")])

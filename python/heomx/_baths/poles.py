@@ -52,6 +52,8 @@ def expand_poles(
     exact.amplitudes[own] -= explicit.amplitudes[own]
     if arithmetic is clusters.FLOATS:  # in a hot bath, mere rounding here would swamp the tail
         rounding = np.abs(exact.amplitudes[own]) < 2e-15 * np.abs(explicit.amplitudes[own])
+        if rule.slope is None:  # both cotangents are exact below the tail's first pole
+            rounding |= np.abs(poles) < spacing * (integers.sum() + 0.5)
         exact.amplitudes[own][rounding] = 0
     difference = Terms(
         np.concatenate([exact.amplitudes, -explicit.amplitudes[others]]),
@@ -110,12 +112,16 @@ def _residues(
         density += numerator * nu / ((nu[:, None] - p) * (nu[:, None] + p)).prod(axis=1)
         start += len(own)
     strength = spacing / arithmetic.pi  # 2/β
-    if rule.slope is None:
-        cotangent = 1 / arithmetic.tan(poles / strength)
-    else:
+    cotangent = 1 / arithmetic.tan(poles / strength)
+    if rule.slope is not None:
+        # A pole that can meet one of the rule's takes the rule's own cotangent, so that the two
+        # diverge together. An oscillating pole keeps the exact one: the rule is poor at a high
+        # frequency, and the difference would reach the closure as a slow term.
+        meets = [not own[0].imag or _near_twins(own, _TWIN_GAP) for _, own in parts for _ in own]
         p = poles[:, None]
         fractions = (2 * p / ((p - nu) * (p + nu)) * rule.weights).sum(axis=1)
-        cotangent = (1 / poles + fractions - poles * (rule.slope / spacing**2)) * strength
+        approximant = (1 / poles + fractions - poles * (rule.slope / spacing**2)) * strength
+        cotangent = np.where(meets, approximant, cotangent)
     amplitudes = [residues * (cotangent - 1j), density * rule.weights * strength]
     return Terms(np.concatenate(amplitudes), np.concatenate([poles, nu]))
 

@@ -40,7 +40,7 @@ def pade(terms: int, diagonal: bool) -> Rule:
 def complete(exact: int, highest: float) -> Rule:
     """The whole Matsubara sum: `exact` terms as they are, and a quadrature of all the others.
 
-    Σ_k [1/k − 1/(k + z)] holds to 1e-10 for Re z ≥ 0 and |z| ≤ 1e6 · max(highest, exact + 1).
+    Σ_k [1/k − 1/(k + z)] holds to 1e-11 for Re z ≥ 0 and |z| ≤ 1e6 · max(highest, exact + 1).
     """
     octaves = math.ceil(math.log2(1e6 * max(highest / (exact + 1), 1)))
     return _complete(exact, octaves)
@@ -51,7 +51,7 @@ def _complete(exact: int, octaves: int) -> Rule:
     reach = (exact + 1) * 2.0**octaves
     k, weights = _fine_tail(exact + 1, reach)
     # Gauss's rule in t = log(k/(k + reach)), where k(k + reach)/(k(k + z)) is analytic in a strip.
-    size = math.ceil(2.45 * octaves + 3)
+    size = math.ceil(2.65 * octaves + 3)
     fine = (-np.log1p(reach / k)).tolist(), (weights / (k * (k + reach))).tolist()
     t, shares = np.array(_core.gauss_rule(*fine, size))
     k = reach / np.expm1(-t)
