@@ -56,6 +56,17 @@ def test_a_captured_variable_is_read_at_once():
     assert [bath.spectral_density.reorganization for bath in baths] == pytest.approx([1, 2])
 
 
+@pytest.mark.parametrize("floor", [1e-12, 1e-5])
+def test_a_floor_at_the_level_of_noise_is_tapered_off(floor):
+    clean = hx.Ohmic(0.05, 1, 3)
+
+    def states(density):
+        model = hx.Model([[1, 0.5], [0.5, 0]], hx.Bath(np.diag([1, 0]), density, 0.5))
+        return hx.HEOM(model, hx.Fit(terms=6), hx.Depth(3)).evolve([1, 0], [0, 5, 10]).states
+
+    assert np.abs(states(lambda w: clean(w) + floor) - states(clean)).max() < 1e-3
+
+
 def test_a_function_that_is_zero_everywhere_warns():
     with pytest.warns(RuntimeWarning, match="zero at every frequency"):
         assert sample(lambda w: 0 * w).reorganization == 0
@@ -66,6 +77,8 @@ def test_a_function_that_is_zero_everywhere_warns():
     [
         (lambda w: w, ValueError, "needs a cutoff"),
         (lambda w: np.exp(-w), ValueError, "vanish as ω → 0"),
+        (lambda w: 0.001 / ((w - 1) ** 2 + 0.01), ValueError, "vanish as ω → 0"),
+        (lambda w: np.interp(w, [0, 1, 2], [0, 1, 0.01]), ValueError, "needs a cutoff"),
         (lambda w: np.sin(w) * np.exp(-w), ValueError, "not negative"),
         (lambda w: -w * np.exp(-w), ValueError, "not negative"),
         (lambda w: np.where(abs(w - 1) < 0.1, np.nan, w * np.exp(-w)), ValueError, "finite"),

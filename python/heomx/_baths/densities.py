@@ -16,6 +16,8 @@ from heomx._units import Units
 
 DensityLike: TypeAlias = "SpectralDensity | Callable[[Any], Any]"
 
+NOISE = 1e-3  # a value that no density can have counts as zero, up to this share of the largest
+
 
 class Rational(NamedTuple):
     """i J(iν) = numerator · ν / Π_p (ν² − poles_p²), with Re poles > 0."""

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from heomx._baths import panels
-from heomx._baths.densities import SpectralDensity
+from heomx._baths.densities import NOISE, SpectralDensity
 from heomx._baths.values import as_points
 from heomx._checks import RealArray, as_real_vector, describe
 from heomx._errors import warn
@@ -76,15 +76,18 @@ def sample(function: Callable[[Any], Any]) -> Sampled:
             "give them as Tabulated or Brownian."
         )
         return Sampled(np.array([1.0, 2.0]), np.zeros((1, panels.ORDER)))
-    for end, where, fix in ((0, "ω → 0", "is it J/ω?"), (-1, "ω → ∞", "it needs a cutoff")):
-        if abs(values[end]) > 0.1 * peak:
-            raise ValueError(
-                f"spectral_density must vanish as {where}, or the reorganization energy is "
-                f"infinite, but J({w[end]:.3g}) = {values[end]:.3g}; {fix}"
-            )
+    odd = "is it J/ω? A peak f(ω) becomes a density as f(ω) − f(−ω)"
+    rise = _end_of_floor(w, values, "ω → 0", odd) or 0.0
+    fall = _end_of_floor(w[::-1], values[::-1], "ω → ∞", "it needs a cutoff") or math.inf
+
+    def taper(w: RealArray) -> RealArray:
+        with np.errstate(divide="ignore"):
+            return np.tanh(3 * w / rise) * np.tanh(3 * fall / w)
+
+    values = values * taper(w)
 
     def checked(w: RealArray) -> RealArray:
-        values = _evaluate(function, w.ravel()).reshape(w.shape)
+        values = _evaluate(function, w.ravel()).reshape(w.shape) * taper(w)
         if (bad := ~np.isfinite(values) | (values < -1e-9 * peak)).any():
             raise ValueError(
                 "spectral_density must be finite and not negative, "
@@ -112,6 +115,22 @@ def sample(function: Callable[[Any], Any]) -> Sampled:
         if not falls.all():
             values[end] = 0
     return Sampled(edges, values)
+
+
+def _end_of_floor(w: RealArray, values: RealArray, where: str, fix: str) -> float | None:
+    """Where J leaves the constant that it starts with, if it does start with one.
+
+    A constant is refused, unless it is so small that a table would count it as noise.
+    """
+    first, peak = abs(values[0]), np.abs(values).max()
+    level = first > 0 and np.abs(values[:30]).max() < (1 + 1e-6) * first
+    if first > (NOISE if level else 0.1) * peak:
+        raise ValueError(
+            f"spectral_density must vanish as {where}, or the reorganization energy is "
+            f"infinite, but J({w[0]:.3g}) = {values[0]:.3g}; {fix}"
+        )
+    floor = level and np.abs(values[:30]).min() > (1 - 1e-6) * first
+    return float(w[np.argmax(np.abs(values) > 2 * first)]) if floor else None
 
 
 def _evaluate(function: Callable[[Any], Any], w: RealArray) -> RealArray:

@@ -10,10 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from heomx._baths import panels
-from heomx._baths.densities import Brownian, Rational, SpectralDensity, Sum
+from heomx._baths.densities import NOISE, Brownian, Rational, SpectralDensity, Sum
 from heomx._checks import RealArray, as_choice, as_real_vector, frozen
-
-_NOISE = 1e-3  # negative values up to this share of the largest are set to zero
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -154,14 +152,14 @@ def _clean_curve(w: RealArray, y: RealArray, quantity: str) -> tuple[RealArray, 
         raise ValueError(f"frequencies holds {w[1:][repeated][0]:g} twice, with different values")
     if len(w) < 2:
         raise ValueError(f"frequencies must hold at least two points, got {len(w)}")
-    if y.min() < -_NOISE * y.max():
+    if y.min() < -NOISE * y.max():
         raise ValueError(
             f"values must not be negative, got {y.min():g} at frequency {w[y.argmin()]:g}; "
             "if that is noise, pass np.maximum(values, 0)"
         )
     y = np.maximum(y, 0)
     if quantity == "J" and w[0] == 0:
-        if y[0] > _NOISE * y.max():
+        if y[0] > NOISE * y.max():
             raise ValueError(
                 f"values must be 0 at frequency 0, or the reorganization energy is infinite, "
                 f"got {y[0]:g}; for a table of J/ω pass quantity='J/w'"
