@@ -187,6 +187,16 @@ def test_static_disorder():
         check(hx.converge(model, [1, 0], times, tol), exact, tol)
 
 
+def test_changes_that_hover_are_no_plateau():
+    a = np.array([0.06163 + 0.00075j, -0.00081 - 0.00226j, 0.00246 - 0.00047j, -0.00058 + 0.00185j])
+    v = np.array([0.02457 + 0.33250j, 0.24823 + 0.14767j, 0.03093 - 0.32840j, 0.21867 + 0.57221j])
+    times = np.linspace(0, 30, 200)
+    g = (np.expm1(-v * times[:, None]) + v * times[:, None]) @ (a / v**2)
+    exact = [[[0.5, c], [c.conjugate(), 0.5]] for c in np.exp(-2j * times - 4 * g.real) / 2]
+    model = hx.Model(SZ, hx.Bath(SZ, exponents=hx.Exponents(a, v)))
+    check(hx.converge(model, np.full((2, 2), 0.5), times, 1e-2), exact, 1e-2)
+
+
 def test_estimates_distrust_luck_and_growth():
     def estimate(*changes):
         return estimates.of_truncation(changes, noise=1e-9, tol=1e-3)
@@ -194,6 +204,7 @@ def test_estimates_distrust_luck_and_growth():
     assert estimate(0.1, 1e-6) > 1e-3
     assert estimate(1e-7, 1e-6) > 1e-3
     assert estimate(1e-2, 1e-3) < 1e-3
+    assert estimate(5e-3, 7e-3, 3.5e-3, 1e-3) > 2e-3 > estimate(4e-2, 1.2e-2, 3.5e-3, 1e-3)
     assert estimate(1e-3, 8e-4) == pytest.approx(sum(8e-4 * 0.8**n for n in range(1, 200)))
 
 
