@@ -114,7 +114,20 @@ class Job:
 
     def remedy(self) -> str:
         """What to try when the hierarchy gives an unphysical answer."""
+        if self.closure and self.closure.terminator != "none" and self._has_static_mode():
+            bare = f'{type(self.closure).__name__}("none")'
+            return f"A mode of a bath is too slow for a terminator; use closure={bare}."
         advice = f"Raise the truncation, {self.truncation}, or the decomposition's terms"
         if self.closure is None or isinstance(self.closure, IshizakiTanimura):
             return advice + ", or use closure=NZ2()."
         return advice + ", or try another closure or terminator."
+
+    def _has_static_mode(self) -> bool:
+        """Whether a mode destroys coherence thirty times sooner than it changes."""
+        return any(
+            (
+                np.abs(b.amplitudes) * np.ptp(np.linalg.eigvalsh(b.coupling)) ** 2
+                > 900 * np.abs(b.rates) ** 2
+            ).any()
+            for b in self.layout.baths
+        )

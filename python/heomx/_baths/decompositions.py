@@ -5,11 +5,14 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import TypeAlias
 
+import numpy as np
+
 from heomx._baths import poles, thermal
 from heomx._baths.bath import Bath, Exponents
 from heomx._baths.densities import SpectralDensity
 from heomx._baths.expansion import Expansion
 from heomx._baths.fitting import fit
+from heomx._baths.residual import is_slow
 from heomx._baths.terms import Terms
 from heomx._baths.values import ByValue
 from heomx._checks import as_choice, as_count, as_positive, as_tolerance, describe
@@ -101,7 +104,14 @@ def expand(
             f"got {describe(decomposition)}"
         )
     if bath.exponents is not None:
-        return _given(bath.exponents, bandwidth, hbar)
+        given = _given(bath.exponents, bandwidth, hbar)
+        residual = Terms(given.residual_amplitudes, given.residual_rates)
+        if len(residual.rates) and is_slow(residual, _spread(bath)):
+            warn(
+                "the residual exponents are too slow for a closure, which takes them for fast "
+                "noise and makes them act far too strongly. Make the slow ones explicit."
+            )
+        return given
     assert bath.spectral_density is not None
     assert bath.temperature is not None
     density, energy = bath.spectral_density, boltzmann * bath.temperature
@@ -113,18 +123,28 @@ def expand(
             "and Brownian baths or Fit(tol=1e-3) for any, and refine it until the result settles"
         )
     if isinstance(decomposition, Fit):
-        return _fitted(density, energy, decomposition, bandwidth, hbar)
+        return _fitted(density, energy, decomposition, bandwidth, _spread(bath), hbar)
     _check_has_poles(density, energy, type(decomposition).__name__)
     if decomposition.terms is None:
         decomposition = Matsubara(_terms_within(frequency_cutoff, energy))
     return _from_poles(density, energy, decomposition, bandwidth, hbar)
 
 
+def _spread(bath: Bath) -> float:
+    """Of the coupling's eigenvalues. Rounded, so that equal baths share their fit."""
+    return float(f"{np.ptp(np.linalg.eigvalsh(bath.coupling)):.3g}")
+
+
 def _fitted(
-    density: SpectralDensity, energy: float, settings: Fit, bandwidth: float | None, hbar: float
+    density: SpectralDensity,
+    energy: float,
+    settings: Fit,
+    bandwidth: float | None,
+    spread: float,
+    hbar: float,
 ) -> Expansion:
     tol, terms = settings.tol, settings.terms
-    expansion = fit(density, energy, tol, terms, settings.horizon, bandwidth, hbar)
+    expansion = fit(density, energy, tol, terms, settings.horizon, bandwidth, spread, hbar)
     if tol is not None and expansion.error > tol:
         count = len(expansion.rates)
         advice = "Raise terms or tol."

@@ -7,9 +7,10 @@ import numpy as np
 
 from heomx._baths.densities import SpectralDensity
 from heomx._baths.expansion import Expansion
-from heomx._baths.memory import HORIZON, Memory, memory
+from heomx._baths.memory import HORIZON, memory
 from heomx._baths.reduction import Reduction
-from heomx._baths.terms import Terms, join
+from heomx._baths.residual import for_closure
+from heomx._baths.terms import join
 from heomx._baths.whole import whole
 
 _MOST_FOR_TOL = 48  # with more modes than this, no useful depth is within reach
@@ -23,9 +24,10 @@ def fit(
     terms: int | None,
     horizon: float | None,
     bandwidth: float | None,
+    spread: float,
     hbar: float,
 ) -> Expansion:
-    """The fewest modes that reach `tol`, but at most `terms`."""
+    """The fewest modes that reach `tol`, but at most `terms`. `spread` is that of the coupling."""
     exact, misfit = whole(density, thermal)
     reduction = _reduction(density, thermal, bandwidth, horizon and horizon / hbar)
     errors = [1.0]
@@ -39,7 +41,7 @@ def fit(
         errors.append(reduction.stage(len(errors)).error)
     explicit = reduction.stage(len(errors) - 1).terms
     explicit = explicit.select(np.argsort(np.abs(explicit.rates), kind="stable")).paired()
-    residual = _within_horizon(join(exact, explicit.negated()), reduction.memory)
+    residual = for_closure(join(exact, explicit.negated()), exact, reduction.memory, spread)
     return Expansion(
         *explicit,
         (),
@@ -58,23 +60,3 @@ def _reduction(
 ) -> Reduction:
     exact, _ = whole(density, thermal)
     return Reduction(exact, memory(exact.laplace, exact.rates, bandwidth, horizon))
-
-
-def _within_horizon(residual: Terms, measure: Memory) -> Terms:
-    """D(s + w²/(s + w)) in place of D(s), if D has memory longer than 1/w, the horizon.
-
-    A closure would take such memory for white noise, of infinite strength if the bath is
-    sub-Ohmic. The new argument is w at s = 0, and soon close to s, so transition rates stay.
-    """
-    w = measure.resolution
-    near = np.abs(measure.s) < 10 * w
-    slopes = measure.of(residual.laplace)[near] / measure.weights[near]
-    if abs(np.diff(residual.laplace(np.array([0, w])))[0]) < 3 * w * np.abs(slopes).max():
-        return residual
-    # Each term becomes a (s + w)/((s + ν)(s + w) + w²), which has two poles.
-    a, nu = residual
-    gap = np.sqrt((nu - 3 * w) * (nu + w))
-    gap = np.where((gap.conj() * (nu + w)).real < 0, -gap, gap)
-    fast = (nu + w + gap) / 2
-    slow = w * (nu + w) / fast
-    return join(Terms(a * (fast - w) / gap, fast), Terms(a * (w - slow) / gap, slow))

@@ -7,7 +7,7 @@ norm for the whole bath.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -24,12 +24,19 @@ HORIZON = 2.0
 
 @dataclass(frozen=True)
 class Memory:
-    """weights · (F(s) − F(s + steps))/steps, at the points s = resolution + iω."""
+    """weights · (F(s) − F(s + steps))/steps, at the points s = resolution + iω.
+
+    `slowest` and `last` are the frequencies of the first hump of J and of the last that matters.
+    `band` is the spread of the system's frequencies.
+    """
 
     s: ComplexArray
     steps: RealArray
     weights: RealArray
     resolution: float
+    slowest: float
+    last: float
+    band: float
 
     def of(self, transform: Transform) -> ComplexArray:
         return self.weights * (transform(self.s) - transform(self.s + self.steps)) / self.steps
@@ -59,8 +66,8 @@ def memory(
     # coherence is gone anyway, and a relative error is enough.
     weights /= 1 + slope(size) / (8 * slope(fastest * np.array([0.5, 1, 2])).mean())
     s, steps, weights = resolution + 1j * np.append(w, -w), np.tile(steps, 2), np.tile(weights, 2)
-    norm = np.linalg.norm(Memory(s, steps, weights, resolution).of(whole))
-    return Memory(s, steps, weights / norm, resolution)
+    measure = Memory(s, steps, weights, resolution, slowest, last, band)
+    return replace(measure, weights=weights / np.linalg.norm(measure.of(whole)))
 
 
 def _features(whole: Transform, sizes: RealArray) -> tuple[float, float, float]:
