@@ -1,11 +1,12 @@
 """Hold converge's claims against much larger hierarchies, on seeded models.
 
-python benchmarks/calibrate_converge.py [--models 48] [--cache FOLDER]
+python benchmarks/calibrate_converge.py [--models 48] [--exact 12] [--cache FOLDER]
 """
 
 import argparse
 import hashlib
 import itertools
+import math
 import pickle
 import statistics
 import time
@@ -14,7 +15,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from calibration_models import problem
+from calibration_models import dephasing, problem
 
 import heomx as hx
 from heomx._converge.expansions import Levels
@@ -99,6 +100,8 @@ class References:
     def beyond(self, ados, doubt):
         """ρ, its ADOs and its distance from the solution before: 10 times `ados`, if that fits."""
         model = self.case.model
+        if self.case.exact is not None:
+            return self.case.exact, math.inf, 0.0
         for step in itertools.count(1):
             (before, _), (states, size) = self._solution(step - 1), self._solution(step)
             change = np.abs(states - before).max()
@@ -147,6 +150,7 @@ def summarize(outcomes):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--models", type=int, default=48, help="how many")
+    parser.add_argument("--exact", type=int, default=12, help="how many more with a closed form")
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--tol", type=float, nargs="+", default=[1e-2, 1e-3, 1e-4])
     parser.add_argument("--cache", type=Path, help="a folder to keep the references in")
@@ -159,8 +163,10 @@ def main():
         "seed  bath           d    λ/ω    βω    tol    error estimate    doubt    ADOs  CPU s  cost"
     )
     outcomes = []
-    for seed in range(options.first, options.first + options.models):
-        case = problem(seed)
+    seeds = [(problem, options.first + n) for n in range(options.models)]
+    seeds += [(dephasing, options.first + n) for n in range(options.exact)]
+    for make, seed in seeds:
+        case = make(seed)
         references = References(case, options.cache)
         for tol in options.tol:
             outcomes.append(x := measure(case, tol, references))

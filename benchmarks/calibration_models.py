@@ -29,6 +29,7 @@ class Problem(NamedTuple):
     kind: str
     reorganization: float
     beta: float
+    exact: np.ndarray | None = None
 
 
 def problem(seed):
@@ -114,3 +115,38 @@ def _bath(kind, number, coupling, strength, temperature, between):
             exponents = hx.Exponents(amplitudes, [rate + 1j * w, rate - 1j * w, 0.3 * w])
             return hx.Bath(coupling, exponents=exponents)
     return hx.Bath(coupling, density, temperature)
+
+
+def dephasing(seed):
+    """Pure dephasing, whose answer is known, by baths that mislead a search."""
+    rng = np.random.default_rng([8, seed])
+    kind = ("hovering", "late echo")[seed % 2]
+    if kind == "hovering":  # a fit as users bring it: slow, strong, and with complex amplitudes
+        a = np.array([61.6 + 0.75j, -0.81 - 2.26j, 2.46 - 0.47j, -0.58 + 1.85j]) / 1000
+        nu = np.array([0.0246 + 0.333j, 0.248 + 0.148j, 0.0309 - 0.328j, 0.219 + 0.572j])
+        a, nu = a * rng.uniform(0.4, 1.1), nu * rng.uniform(0.95, 1.2)
+        times = np.linspace(0, rng.uniform(20, 30), 201)
+        g = (np.expm1(-np.outer(times, nu)) + np.outer(times, nu)) @ (a / nu**2)
+        bath, g = hx.Bath(np.diag([1, -1]), exponents=hx.Exponents(a, nu)), 4 * g.real
+        strength = -4 * (a / nu).sum().imag
+    else:  # a mirror returns the field after the delay τ
+        tau, eta = rng.uniform(15, 60), rng.uniform(0.005, 0.04)
+        times = np.linspace(0, 2.5 * tau, 201)
+        g = echo_lineshape(eta, tau, times)
+        bath = hx.Bath(
+            np.diag([1, 0]), lambda w: eta * w * np.exp(-w / 2) * (1 + np.cos(w * tau)), 0
+        )
+        strength = bath.spectral_density.reorganization
+    exact = np.array([[[1, c], [c.conjugate(), 1]] for c in np.exp(-1j * times - g)]) / 2
+    model = hx.Model(np.diag([1, 0]), bath)
+    return Problem(model, np.ones(2) / np.sqrt(2), times, kind, strength, np.inf, exact)
+
+
+def echo_lineshape(eta, tau, t):
+    """g(t) for J = η ω exp(−ω/2) (1 + cos ωτ) at zero temperature."""
+
+    def f(x):
+        return np.log(1 + 2j * x)
+
+    echo = (f(t + tau) + f(t - tau) - f(tau) - f(-tau)) / 2
+    return eta / np.pi * (f(t) + echo - 2j * t * (1 + 1 / (1 + 4 * tau**2)))

@@ -20,7 +20,8 @@ from test_physics import lineshape
 
 TESTS = Path(__file__).parent
 TIMES = np.linspace(0, 10, 21)
-problem = runpy.run_path(str(TESTS.parent / "benchmarks" / "calibration_models.py"))["problem"]
+MODELS = runpy.run_path(str(TESTS.parent / "benchmarks" / "calibration_models.py"))
+problem, dephasing = MODELS["problem"], MODELS["dephasing"]
 
 
 def check(result, exact, tol):
@@ -195,6 +196,13 @@ def test_changes_that_hover_are_no_plateau():
     exact = [[[0.5, c], [c.conjugate(), 0.5]] for c in np.exp(-2j * times - 4 * g.real) / 2]
     model = hx.Model(SZ, hx.Bath(SZ, exponents=hx.Exponents(a, v)))
     check(hx.converge(model, np.full((2, 2), 0.5), times, 1e-2), exact, 1e-2)
+
+
+@pytest.mark.filterwarnings("ignore::heomx.ConvergenceWarning")
+def test_a_late_echo_counts_in_the_estimate():
+    model, rho0, times, *_, exact = dephasing(1)
+    result = hx.converge(model, rho0, times, 1e-2, memory_limit=2e6)
+    assert abs(result.states - exact).max() < result.error_estimate
 
 
 def test_estimates_distrust_luck_and_growth():

@@ -10,6 +10,7 @@ import numpy as np
 
 from heomx._baths.bath import Bath
 from heomx._baths.expansion import Expansion
+from heomx._baths.lineshape import lineshape
 from heomx._baths.terms import Terms
 from heomx._baths.whole import whole
 from heomx._checks import ComplexArray, RealArray
@@ -49,12 +50,9 @@ def _lineshapes(expansion: Expansion, t: RealArray) -> RealArray:
     if expansion.horizon is None or expansion._density is None:
         zero = np.zeros(1)
         return np.tile((expansion._laplace(zero) + expansion.residual(zero)).real * t, (2, 1))
-    fitted = _twice_integrated(Terms(expansion.amplitudes, expansion.rates), t)
-    exact = _twice_integrated(whole(expansion._density, expansion._thermal_energy)[0], t)
+    tight = whole(expansion._density, expansion._thermal_energy)[0]
+    fitted, exact = (
+        lineshape(terms, t, np.zeros(1))[:, 0].real
+        for terms in (Terms(expansion.amplitudes, expansion.rates), tight)
+    )
     return np.array([fitted + expansion.residual(0).real * t, exact])
-
-
-def _twice_integrated(terms: Terms, t: RealArray) -> RealArray:
-    x = np.outer(t, terms.rates)
-    shape = np.where(np.abs(x) < 1e-4, 1 / 2 - x / 6, (np.expm1(-x) + x) / x**2)
-    return np.asarray((shape @ terms.amplitudes).real * t**2, dtype=float)

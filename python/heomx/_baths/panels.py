@@ -52,6 +52,18 @@ def refine(f: Callable[[RealArray], RealArray], edges: RealArray) -> RealArray:
     return edges
 
 
+def project(f: Callable[[RealArray], RealArray], edges: RealArray, cells: RealArray) -> RealArray:
+    """At the cells' nodes, the nearest polynomial to f on each: kinks and noise average out."""
+    fine = np.union1d(cells, edges[(edges > cells[0]) & (edges < cells[-1])])
+    w, cell = nodes(fine), np.searchsorted(cells, fine[:-1], side="right") - 1
+    starts, widths = cells[cell, None], np.diff(cells)[cell, None]
+    legendre = np.polynomial.legendre.legvander(2 * (w - starts) / widths - 1, ORDER - 1)
+    moments = np.zeros((len(cells) - 1, ORDER))
+    np.add.at(moments, cell, np.einsum("pn,pnk->pk", f(w) * weights(fine) / widths, legendre))
+    _, masses, analysis = gauss_legendre()
+    return np.ravel(2 * moments @ analysis.T / masses)
+
+
 @dataclass(frozen=True)
 class Panels:
     """f at the nodes of each panel, a power law below the first, and zero above the last."""

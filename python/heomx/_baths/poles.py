@@ -70,7 +70,9 @@ def expand_poles(
 
 
 def exact_terms(parts: Sequence[Rational], spacing: float) -> Terms:
-    """The whole of C(t), as plain terms."""
+    """The whole of C(t), as plain terms, at any temperature."""
+    # Below this spacing the spectrum no longer changes, to the accuracy of any fit.
+    spacing = max(spacing, 2e-7 * np.pi * float(np.abs(_poles(parts)).min()))
     whole = thermal.complete(0, float(np.abs(_poles(parts)).max()) / spacing)
     crowded = _crowded(parts, spacing * whole.nodes)
     arithmetic = clusters.precise() if crowded else clusters.FLOATS

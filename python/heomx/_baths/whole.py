@@ -7,7 +7,6 @@ the spectrum gives the amplitudes.
 
 import math
 import warnings
-from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
@@ -25,11 +24,7 @@ _FINEST = 1e-4  # and resolves a peak or an edge to this share of its frequency
 def whole(density: SpectralDensity, thermal: float) -> tuple[Terms, float]:
     """The terms at k_B T = `thermal`, and the relative error of their spectrum."""
     rational, others = density._split()
-    closed = NO_TERMS
-    if rational:
-        slowest = min(abs(pole) for part in rational for pole in part.poles)
-        # Below this temperature the spectrum no longer changes, to the accuracy of any fit.
-        closed = poles.exact_terms(rational, 2 * math.pi * max(thermal, slowest / _SPAN))
+    closed = poles.exact_terms(rational, 2 * math.pi * thermal) if rational else NO_TERMS
     if not others:
         return closed, 0.0
     rest = Sum(others)
@@ -97,7 +92,7 @@ class _Spectrum:
             scale = typical + np.where(w < 1e-2 * self.peak, f(w), 0)
             # The ladder cannot follow a singularity to its own end, and must not try.
             scale *= 1 + (30 * self.low / w) ** 2
-            target, rows = _project(f, self.edges, cells), np.sqrt(measure) / scale
+            target, rows = panels.project(f, self.edges, cells), np.sqrt(measure) / scale
             system = rows[:, None] * columns
             norms = np.linalg.norm(system, axis=0)
             solution = np.linalg.lstsq(system / norms, rows * target, rcond=1e-11)[0] / norms
@@ -155,17 +150,3 @@ def _subdivide(cells: RealArray, rates: ComplexArray) -> RealArray:
         if not (wide := np.diff(cells) > 1.5 * distances).any():
             return cells
         cells = np.union1d(cells, centres[wide])
-
-
-def _project(f: Callable[[RealArray], RealArray], edges: RealArray, cells: RealArray) -> RealArray:
-    """At the cells' nodes, the nearest polynomial to f on each: kinks and noise average out."""
-    fine = np.union1d(cells, edges[(edges > cells[0]) & (edges < cells[-1])])
-    w, cell = panels.nodes(fine), np.searchsorted(cells, fine[:-1], side="right") - 1
-    starts, widths = cells[cell, None], np.diff(cells)[cell, None]
-    legendre = np.polynomial.legendre.legvander(2 * (w - starts) / widths - 1, panels.ORDER - 1)
-    moments = np.zeros((len(cells) - 1, panels.ORDER))
-    np.add.at(
-        moments, cell, np.einsum("pn,pnk->pk", f(w) * panels.weights(fine) / widths, legendre)
-    )
-    _, weights, analysis = panels.gauss_legendre()
-    return np.ravel(2 * moments @ analysis.T / weights)

@@ -2,12 +2,15 @@
 
 import itertools
 from collections.abc import Callable, Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from heomx._baths import Bath, Decomposition, Expansion, Fit, Pade
-from heomx._checks import ComplexArray
+from heomx._baths.lineshape import lines, lineshape
+from heomx._baths.terms import Terms
+from heomx._checks import ComplexArray, RealArray
 from heomx._importance import transition_shares
 from heomx._job import Decompositions, Job
 from heomx._model import Model
@@ -21,11 +24,16 @@ _MOST_FITTED = 40
 
 
 class Choice(NamedTuple):
-    """`error` is a first guess at the error that the decomposition leaves in ρ."""
+    """`error` is a first guess at the error that the decomposition leaves in ρ.
+
+    `missed` is what a fit lacks of the bath's true C(t). Other fits may lack the same, so that no
+    comparison with them would show it.
+    """
 
     decomposition: Decomposition | None
     modes: int
     error: float
+    missed: float = 0.0
 
 
 class Level(NamedTuple):
@@ -36,6 +44,10 @@ class Level(NamedTuple):
     @property
     def error(self) -> float:
         return max((choice.error for choice in self.choices), default=0.0)
+
+    @property
+    def missed(self) -> float:
+        return max((choice.missed for choice in self.choices), default=0.0)
 
     @property
     def decomposition(self) -> Decompositions:
@@ -80,11 +92,12 @@ class _Guess:
         energies, basis = np.linalg.eigh(model.hamiltonian)
         self._coupling = np.ptp(np.linalg.eigvalsh(bath.coupling)) ** 2
         self._slowest = model._hbar / (duration or 1.0)
+        self._bath, self._thermal = bath, (model.units.boltzmann if model.units else 1.0)
         # The d² transitions, pooled by quarter octaves of their frequency.
         gaps = (energies[:, None] - energies).ravel() / self._slowest
         steps, pool = np.unique(np.round(6 * np.arcsinh(gaps)), return_inverse=True)
         self._gaps = self._slowest * np.sinh(steps / 6)
-        self._shares = np.bincount(pool, transition_shares(bath.coupling, basis))
+        self._shares = np.bincount(pool, transition_shares(bath.coupling, basis)).astype(float)
         self._coherences = np.full(len(steps), 0.5 if model.drives else 0.0)
         elements = np.abs(basis.conj().T @ rho0 @ basis).ravel() / (np.linalg.norm(rho0) or 1)
         np.maximum.at(self._coherences, pool, elements)
@@ -103,6 +116,27 @@ class _Guess:
         decay = self._slowest + self._coupling * np.abs(whole(s)).max()
         drift = self._coupling * (self._coherences * offsets).max() / decay
         return float(max(memory * expansion.error, _DRIFT * drift))
+
+    def missed(self, expansion: Expansion) -> float:
+        """From the true second cumulant over the run, against that of the hierarchy and closure."""
+        times, gaps, shares, exact = self._cumulant
+        fitted = lineshape(Terms(expansion.amplitudes, expansion.rates), times, gaps)
+        fitted += times[:, None] * expansion.residual(-1j * gaps)
+        # An error shows only in what has not decayed yet, in the one or in the other.
+        decay = np.minimum(exact.real @ shares, fitted.real @ shares)
+        alive = np.exp(-self._coupling * np.maximum(decay, 0))
+        return float(min(self._coupling * (np.abs(fitted - exact) @ shares * alive).max() / 2, 1))
+
+    @cached_property
+    def _cumulant(self) -> tuple[RealArray, RealArray, RealArray, ComplexArray]:
+        """Times, the transitions that the bath makes, their shares, and the true g_ω(t)."""
+        density, made = self._bath.spectral_density, self._shares > 1e-6
+        assert density is not None
+        assert self._bath.temperature is not None
+        gaps, thermal = self._gaps[made], self._thermal * self._bath.temperature
+        bath = lines(density, thermal, 1 / self._slowest, float(np.abs(gaps).max(initial=0)))
+        times = bath.span * np.union1d(np.geomspace(1e-4, 0.05, 30), np.linspace(0.05, 1, 191))
+        return times, gaps, self._shares[made], bath.lineshape(times, gaps)
 
 
 class _Options:
@@ -156,8 +190,9 @@ class _Options:
     def _choose(self, decomposition: Decomposition) -> Choice:
         if decomposition not in self._choices:
             [expansion] = Job(self._model, decomposition, Depth(0), None).expansions
-            error = self._guess(expansion)
-            self._choices[decomposition] = Choice(decomposition, len(expansion.rates), error)
+            missed = self._guess.missed(expansion) if isinstance(decomposition, Fit) else 0.0
+            error, modes = max(self._guess(expansion), missed), len(expansion.rates)
+            self._choices[decomposition] = Choice(decomposition, modes, error, missed)
         return self._choices[decomposition]
 
 

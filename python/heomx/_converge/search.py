@@ -113,7 +113,10 @@ class Search:
         if answer.run.stats["error"] > self.tol / 2:
             raise OutOfBudget("rounding in the propagator is as large as tol")
         if self.levels.finer(answer.setting.level) is None and not self.trials.is_late():
-            raise OutOfBudget("a bath cannot be fitted any better; if it is a table, smooth it")
+            raise OutOfBudget(
+                "no fit follows a bath's C(t) any better over the whole run. It has a late echo, "
+                "or J has fine structure or noise; a shorter run needs less of it"
+            )
 
     def _job(self, setting: Setting) -> Job:
         truncation = Importance(float(f"{math.exp(-setting.depth):.1e}"))
@@ -194,7 +197,7 @@ class Search:
             other := self._try(answer.setting._replace(level=coarser))
         ):
             error = estimates.of_terms(other.distance(answer), level.error / coarser.error)
-        return self._accept(replace(answer, terms_error=error))
+        return self._accept(replace(answer, terms_error=max(error, level.missed)))
 
     def _add_terms(self, answer: Answer) -> Answer:
         """Add terms for as long as they are the trouble, and adding them helps."""
@@ -204,6 +207,7 @@ class Search:
             if not finer or not (other := self._try(answer.setting._replace(level=finer))):
                 break
             error = estimates.of_terms(other.distance(answer), finer.error / level.error)
+            error = max(error, finer.missed)
             answer = replace(other, truncation_error=answer.truncation_error, terms_error=error)
             self._accept(answer)
             if before / 2 < error < 10 * answer.truncation_error:
