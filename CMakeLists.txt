@@ -52,7 +52,7 @@ target_link_libraries(heomx PRIVATE "$<BUILD_INTERFACE:Eigen3::Eigen>" Threads::
 
 # One build of the vector kernels, with vectors of `width` doubles.
 function(heomx_add_kernels name width)
-  add_library(heomx_${name} OBJECT cpp/src/generator/simd/unit.cpp)
+  add_library(heomx_${name} OBJECT cpp/src/simd/unit.cpp)
   heomx_configure(heomx_${name})
   target_compile_definitions(heomx_${name} PRIVATE
     HEOMX_UNIT=${name} HEOMX_UNIT_NAME="${name}" HEOMX_WIDTH=${width})

@@ -2,7 +2,7 @@
 #include <map>
 
 #include "bindings.hpp"
-#include "generator/halo.hpp"
+#include "links/halo.hpp"
 #include "support/checks.hpp"
 
 namespace heomx::bindings {
@@ -54,7 +54,7 @@ std::map<std::string, std::size_t> partition_statistics(const std::vector<Bath>&
   std::map<std::string, std::size_t> statistics;
   detail::Team::run(detail::available_threads(0), [&](detail::Team& team) {
     const std::vector<detail::Mode> modes = detail::list_modes(baths);
-    const detail::AdoSet set(team, modes, {truncation, modes}, rank, ranks, nullptr);
+    const detail::AdoSet set(team, modes, {truncation, modes}, rank, ranks, {});
     const detail::Graph graph(team, set, false);
     std::size_t links = 0;
     for (std::size_t i = 0; i < set.own.size(); ++i) links += set.own[i].size();
@@ -124,8 +124,10 @@ void bind_hierarchy(py::module_& module) {
   using namespace py::literals;
   py::class_<Hierarchy>(module, "Hierarchy")
       .def(py::init([](const std::vector<Bath>& baths, const Truncation& truncation) {
+             Options options;
+             options.during_setup = signal_check();
              const py::gil_scoped_release released;
-             return Hierarchy(baths, truncation);
+             return Hierarchy(baths, truncation, options);
            }),
            "baths"_a, "truncation"_a)
       .def_property_readonly("size", &Hierarchy::size)

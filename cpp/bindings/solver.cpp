@@ -1,5 +1,4 @@
 // The solver. Its calls release the GIL, and take it back only to check for signals.
-#include <chrono>
 #include <mutex>
 
 #include "bindings.hpp"
@@ -41,16 +40,13 @@ struct Outcome : Report {
   double failure_time = 0;
 };
 
-// Runs signal handlers, and `callback` unless it is None, about ten times a second.
+// Runs signal handlers, and `callback` unless it is None.
 std::function<Signal(double)> throttled(const py::object& callback) {
-  using Clock = std::chrono::steady_clock;
-  return [&callback, last = Clock::now()](double progress) mutable {
-    if (Clock::now() - last < std::chrono::milliseconds(100)) return Signal::proceed;
-    const py::gil_scoped_acquire held;
-    if (PyErr_CheckSignals() != 0) throw py::error_already_set();
-    const std::string answer =
-        callback.is_none() ? "proceed" : callback(progress).cast<std::string>();
-    last = Clock::now();
+  return [&callback, signals = Signals()](double progress) mutable {
+    std::string answer;
+    signals.check([&] {
+      if (!callback.is_none()) answer = callback(progress).cast<std::string>();
+    });
     if (answer == "pause") return Signal::pause;
     return answer == "stop" ? Signal::stop : Signal::proceed;
   };
@@ -64,8 +60,12 @@ SharedSolver* construct(const Input<Complex>& hamiltonian, const std::vector<Bat
                         const py::object& communicator) {
   Model model{to_matrix(hamiltonian), baths};
   for (const auto& [matrix, rate] : jumps) model.jumps.push_back({to_matrix(matrix), rate});
-  const Options options{threads, memory_limit, to_kernel(kernel), simd == "auto" ? "" : simd,
-                        to_communicator(communicator)};
+  const Options options{threads,
+                        memory_limit,
+                        to_kernel(kernel),
+                        simd == "auto" ? "" : simd,
+                        to_communicator(communicator),
+                        signal_check()};
   const py::gil_scoped_release released;
   return new SharedSolver{{model, truncation, to_closure(correction, terminator), options},
                           model.hamiltonian.dimension()};

@@ -3,12 +3,12 @@
 #include <algorithm>
 #include <cmath>
 
-#include "generator/row_kernel.hpp"
-#include "generator/simd/dispatch.hpp"
 #include "hierarchy/membership.hpp"
+#include "kernels/row_kernel.hpp"
 #include "propagate/costs.hpp"
 #include "propagate/leja_basis.hpp"
 #include "propagate/stepper.hpp"
+#include "simd/dispatch.hpp"
 #include "support/checks.hpp"
 
 namespace heomx {
@@ -123,8 +123,9 @@ double Estimate::seconds(double duration, int threads) const {
   detail::require(duration >= 0 && std::isfinite(duration),
                   "duration must be finite and not negative, got ", duration);
   if (duration == 0) return 0;
-  const double terms = detail::series_terms(
-      {{0, highest_frequency_}, {-fastest_decay_, highest_frequency_}}, duration, 1e-8);
+  const double terms =
+      detail::LejaStart({{0, highest_frequency_}, {-fastest_decay_, highest_frequency_}}, duration)
+          .terms(duration, 1e-8);
   const double series = terms * std::max(application_seconds_ / detail::available_threads(threads),
                                          std::min(application_seconds_, 2e-5));
   const double size = vector_bytes_ / sizeof(double);

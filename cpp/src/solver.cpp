@@ -17,6 +17,9 @@ using detail::Team;
 
 namespace {
 
+// Numbers in a state, below which starting threads takes longer than the set-up.
+constexpr std::size_t least_for_threads = 2000;
+
 // Exactly Hermitian, and with the mean energy removed so that a large offset costs no digits.
 Model cleaned(Model model) {
   Matrix& h = model.hamiltonian = detail::hermitian_part(model.hamiltonian);
@@ -31,19 +34,12 @@ Model cleaned(Model model) {
 void require_room(const Model& model, const Truncation& truncation, const Closure& closure,
                   const Options& options) {
   detail::check_options(options);
-  const Estimate estimate(model, truncation, closure,
-                          options.communicator ? options.communicator->size() : 1);
+  const Estimate estimate(model, truncation, closure, detail::Ranks(options).count());
   detail::check_memory(estimate.bytes(), detail::memory_limit(options), estimate.n_ados(),
                        "to propagate");
 }
 
 }  // namespace
-
-InstabilityError::InstabilityError(double when, const Report& so_far)
-    : std::runtime_error(detail::sentence("the truncated hierarchy diverged by time ", when,
-                                          "; raise the truncation or the number of exponents")),
-      time(when),
-      report(so_far) {}
 
 struct Solver::Parts {
   Parts(const Model& given, const Truncation& truncation, const Closure& closure, Options chosen)
@@ -51,19 +47,16 @@ struct Solver::Parts {
         options(std::move(chosen)),
         hierarchy(model.baths, truncation, options) {
     const std::size_t d = model.hamiltonian.dimension();
-    const bool small = hierarchy.local_size() * d * d < 2000;
+    const bool small = hierarchy.local_size() * d * d < least_for_threads;
     Team::run(small ? 1 : detail::available_threads(options.threads), [&](Team& team) {
+      team.watch(options.during_setup);
       generator =
           std::make_unique<detail::Generator>(team, model, closure, *hierarchy.set_, options);
     });
     // The ranks share one figure, so that they all choose the same propagator.
-    spare_memory = detail::memory_limit(options) - static_cast<double>(generator->bytes());
-    if (Communicator* ranks = generator->communicator()) {
-      std::vector<double> all(static_cast<std::size_t>(ranks->size()));
-      all[static_cast<std::size_t>(ranks->rank())] = spare_memory;
-      ranks->sum(all.data(), all.size());
-      spare_memory = *std::min_element(all.begin(), all.end());
-    }
+    const std::vector<double> spare = generator->ranks().gather(
+        {detail::memory_limit(options) - static_cast<double>(generator->bytes())});
+    spare_memory = *std::min_element(spare.begin(), spare.end());
   }
 
   // A thread with fewer than a few chunks would cost more than it saves.

@@ -2,9 +2,11 @@
 #pragma once
 
 #include "heomx/communicator.hpp"
+#include "heomx/errors.hpp"
 #include "heomx/estimate.hpp"
 #include "heomx/hierarchy.hpp"
 #include "heomx/model.hpp"
+#include "heomx/propagation.hpp"
 #include "heomx/settings.hpp"
 #include "heomx/solver.hpp"
 #include "heomx/state.hpp"

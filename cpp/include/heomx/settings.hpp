@@ -1,6 +1,7 @@
 // The approximations, and how the work is run.
 #pragma once
 
+#include <functional>
 #include <memory>
 #include <string>
 #include <vector>
@@ -68,6 +69,9 @@ struct Options {
   std::string simd{};
   /// Spreads the hierarchy over ranks. Every call on the solver is then collective.
   std::shared_ptr<Communicator> communicator{};
+  /// Called often while a Hierarchy or a Solver is being built, on the thread that builds it.
+  /// It may throw, to give up.
+  std::function<void()> during_setup{};
 };
 
 /// The vector kernels that run on this CPU, best first.

@@ -10,69 +10,14 @@
 #include <string>
 #include <vector>
 
+#include "heomx/errors.hpp"
 #include "heomx/hierarchy.hpp"
 #include "heomx/model.hpp"
+#include "heomx/propagation.hpp"
 #include "heomx/settings.hpp"
 #include "heomx/state.hpp"
 
 namespace heomx {
-
-enum class Propagator {
-  automatic,
-  arnoldi,  ///< Assumes nothing about the spectrum. Up to 25 state vectors.
-  leja,     ///< Four state vectors. Hands over to Arnoldi if its series will not converge.
-  dense,    ///< The matrix exponential, for a tiny hierarchy over a long time. One rank only.
-  taylor,   ///< Runs wherever a drive is on, whichever propagator is chosen.
-};
-
-/// A monitor's answer: go on, end after the step under way, or end now and drop that step.
-enum class Signal { proceed, pause, stop };
-
-struct EvolveOptions {
-  /// The error allowed over the whole call, in the 2-norm of all ADOs, relative to State::scale.
-  double tolerance = 1e-8;
-  Propagator propagator = Propagator::automatic;
-  std::vector<Drive> drives{};
-  /// Called with the time reached, at every application of the generator.
-  std::function<Signal(double)> monitor{};
-};
-
-struct Report {
-  /// False if the monitor ended the run. State::time says where it stands.
-  bool finished = false;
-  /// What the undriven steps last ran on, or `taylor` if there were none.
-  Propagator propagator = Propagator::automatic;
-  std::size_t outputs = 0;
-  std::size_t steps = 0;
-  std::size_t applications = 0;
-  /// The estimated error, relative to State::scale. Rounding can keep it above the tolerance.
-  double error = 0;
-};
-
-struct SteadyReport {
-  bool converged = false;
-  /// The estimated error, relative to the state: the residual of the preconditioned equations, or
-  /// the change from solving them further if that is larger.
-  double residual = 0;
-  std::size_t iterations = 0;
-};
-
-/// The truncated equations diverge: raise the truncation or the number of exponents.
-class InstabilityError : public std::runtime_error {
- public:
-  InstabilityError(double when, const Report& so_far);
-  double time;
-  Report report;
-};
-
-/// The job needs more memory than Options::memory_limit. Thrown before that memory is taken.
-class MemoryLimitError : public std::runtime_error {
- public:
-  using std::runtime_error::runtime_error;
-};
-
-/// Gets each output time and ρ at that time, on every rank.
-using Observer = std::function<void(double, const Matrix&)>;
 
 class Solver {
  public:

@@ -8,6 +8,8 @@ namespace heomx::detail {
 namespace {
 
 constexpr std::size_t most_known_elements = 50000;  // 1.6 MB
+// Smaller tables are quicker to sum again than to look up under a lock.
+constexpr std::size_t fewest_known_elements = 25;
 
 // [(Γ + s)⁻¹ a]_k, which is a_k / (ν_k + s) for a mode outside any cluster.
 Complex laplace_transform(const std::vector<Mode>& modes, std::size_t k, Complex s,
@@ -150,7 +152,8 @@ ClosureTerms::Values ClosureTerms::residual_values(const Residual& residual, Com
 ClosureTerms::Values ClosureTerms::shared_residual_values(std::size_t bath, Complex shift) const {
   const std::size_t elements = energies_.size() * energies_.size();
   const Residual& residual = residuals_[bath];
-  if (correction() != Correction::nz2 || elements < 25) return residual_values(residual, shift);
+  if (correction() != Correction::nz2 || elements < fewest_known_elements)
+    return residual_values(residual, shift);
   const std::tuple key(residual.first_equal, shift.real(), shift.imag());
   {
     const std::shared_lock lock(known_mutex_);

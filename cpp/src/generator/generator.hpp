@@ -7,15 +7,15 @@
 #include <optional>
 #include <vector>
 
-#include "generator/complex_planes.hpp"
-#include "generator/halo.hpp"
-#include "generator/links.hpp"
 #include "generator/resolvent.hpp"
-#include "generator/row_kernel.hpp"
 #include "generator/system_map.hpp"
 #include "heomx/model.hpp"
 #include "heomx/settings.hpp"
 #include "hierarchy/working_order.hpp"
+#include "kernels/complex_planes.hpp"
+#include "kernels/row_kernel.hpp"
+#include "links/halo.hpp"
+#include "links/links.hpp"
 
 namespace heomx::detail {
 
@@ -30,7 +30,7 @@ class Generator {
   const AdoSet& set() const { return set_; }
   const simd::Table& simd() const { return simd_; }
   const Eigenbasis& eigenbasis() const { return eigenbasis_; }
-  Communicator* communicator() const { return communicator_; }
+  const Ranks& ranks() const { return ranks_; }
   Kernel kernel() const { return kernel_->kind(); }
   std::size_t dimension() const { return d_; }
   std::size_t size() const { return set_.own.size() * d_ * d_; }
@@ -98,7 +98,7 @@ class Generator {
 
   const AdoSet& set_;
   const simd::Table& simd_;
-  Communicator* communicator_;
+  Ranks ranks_;
   std::size_t d_;
   Eigenbasis eigenbasis_;
   bool rotates_ = false;

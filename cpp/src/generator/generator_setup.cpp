@@ -4,20 +4,24 @@
 #include <tuple>
 
 #include "generator/generator.hpp"
-#include "generator/simd/dispatch.hpp"
 #include "generator/spectrum.hpp"
+#include "simd/dispatch.hpp"
 #include "support/checks.hpp"
 #include "support/sort.hpp"
 
 namespace heomx::detail {
+namespace {
+
+// What the second- and third-level caches can be trusted to hold.
+constexpr std::size_t cache_bytes = 4'000'000;
+
+}  // namespace
 
 Generator::Generator(Team& team, const Model& model, const Closure& closure, const AdoSet& set,
                      const Options& options)
     : set_(set),
       simd_(simd::choose(options.simd)),
-      communicator_(options.communicator && options.communicator->size() > 1
-                        ? options.communicator.get()
-                        : nullptr),
+      ranks_(options),
       d_(model.hamiltonian.dimension()),
       eigenbasis_(model.hamiltonian) {
   const bool full = closure.terminator == Terminator::full;
@@ -28,11 +32,13 @@ Generator::Generator(Team& team, const Model& model, const Closure& closure, con
   RelayPlan relays;
   std::size_t inner = 0;
   if (family == Kernel::site) {
-    inner = count_inner(team, set);
+    const Leaves leaves(team, set);
+    inner = leaves.inner;
     relays = RelayPlan(static_cast<double>(set.own.size()), static_cast<double>(inner), d_,
                        coupled_sites(model).size(), simd_.width);
     if (relays.sums || terms.depends_on_decay()) {
-      order_ = std::make_unique<WorkingOrder>(team, set, relays.sums, terms.depends_on_decay());
+      order_ = std::make_unique<WorkingOrder>(team, set, relays.sums ? &leaves : nullptr,
+                                              terms.depends_on_decay());
       sorted.emplace(order_->sorted(team));
     }
   }
@@ -46,8 +52,8 @@ Generator::Generator(Team& team, const Model& model, const Closure& closure, con
   tabulate_decay(team, graph);
 
   const double memory = memory_limit(options) - static_cast<double>(links_->bytes());
-  const KernelInput input{team,   model, eigenbasis_, graph.set(), terms,        *links_,
-                          relays, inner, simd_,       memory,      communicator_};
+  const KernelInput input{team,   model, eigenbasis_, graph.set(), terms, *links_,
+                          relays, inner, simd_,       memory,      ranks_};
   if (family == Kernel::small) kernel_ = make_small_kernel(input);
   if (family == Kernel::site) kernel_ = make_site_kernel(input, options.kernel);
   if (!kernel_) kernel_ = make_dense_kernel(input);
@@ -64,10 +70,10 @@ Generator::Generator(Team& team, const Model& model, const Closure& closure, con
   ghost_chunks_ = cut(team, own, graph.first_outside());
   outside_chunks_ = cut(team, graph.first_outside(), graph.slots());
   if (graph.slots() > own) extra_ = Buffer<double>((graph.slots() - own) * d_ * d_);
-  if (communicator_ != nullptr)
-    halo_ = std::make_unique<Halo>(team, graph, *communicator_, d_ * d_);
+  if (ranks_.several())
+    halo_ = std::make_unique<Halo>(team, graph, *ranks_.communicator(), d_ * d_);
   // A state that stays in cache has all its relays filled first, which saves a wait for the team.
-  const bool cached = size() * sizeof(double) < 4'000'000;
+  const bool cached = size() * sizeof(double) < cache_bytes;
   schedule(team, kernel_->relay_bytes() == 0 ? 0 : (cached ? own : inner));
   corners_ = find_corners(input);
 }

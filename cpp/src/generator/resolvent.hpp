@@ -5,7 +5,7 @@
 #include <optional>
 #include <vector>
 
-#include "generator/complex_planes.hpp"
+#include "kernels/complex_planes.hpp"
 #include "support/matrices.hpp"
 
 namespace heomx::detail {

@@ -65,16 +65,13 @@ std::size_t extreme_ado(const KernelInput& input, const Score& score) {
 // γ_n of the extreme ADO of all ranks, with the closure's damping added.
 template <class Score>
 Complex extreme_decay(const KernelInput& input, const Score& score) {
-  const auto ranks = static_cast<std::size_t>(input.ranks != nullptr ? input.ranks->size() : 1);
-  std::vector<double> offers(3 * ranks);
+  std::vector<double> offer(3);
   if (input.set.own.size() > 0) {
     const std::size_t ado = extreme_ado(input, score);
-    double* offer = &offers[3 * static_cast<std::size_t>(input.set.rank)];
-    offer[0] = score(input.decay(ado));
-    offer[1] = input.decay(ado).real() + closure_damping(input, ado);
-    offer[2] = input.decay(ado).imag();
+    const Complex decay = input.decay(ado);
+    offer = {score(decay), decay.real() + closure_damping(input, ado), decay.imag()};
   }
-  if (input.ranks != nullptr) input.ranks->sum(offers.data(), offers.size());
+  const std::vector<double> offers = input.ranks.gather(offer);
   std::size_t best = 0;
   for (std::size_t at = 0; at < offers.size(); at += 3) {
     if (offers[at] > offers[best]) best = at;

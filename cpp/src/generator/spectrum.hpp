@@ -3,7 +3,7 @@
 
 #include <vector>
 
-#include "generator/row_kernel.hpp"
+#include "kernels/row_kernel.hpp"
 
 namespace heomx::detail {
 

@@ -6,8 +6,8 @@
 #include <utility>
 #include <vector>
 
-#include "generator/complex_planes.hpp"
 #include "heomx/model.hpp"
+#include "kernels/complex_planes.hpp"
 
 namespace heomx::detail {
 

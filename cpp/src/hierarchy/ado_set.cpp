@@ -52,14 +52,14 @@ std::size_t walk_pairs(const AdoSet& set, const Branch& branch, std::size_t posi
 // The position at which each branch starts, and the total.
 std::vector<std::size_t> count_branches(Team& team, const AdoSet& set,
                                         const std::vector<Branch>& branches,
-                                        Communicator* communicator) {
-  const auto sharers = static_cast<std::size_t>(communicator != nullptr ? communicator->size() : 1);
+                                        const Ranks& counters) {
+  const auto sharers = static_cast<std::size_t>(counters.count());
   std::vector<double> sizes(branches.size());
   team.for_each(branches.size(), [&](std::size_t b, std::size_t) {
-    if (b % sharers != static_cast<std::size_t>(set.rank) % sharers) return;
+    if (b % sharers != static_cast<std::size_t>(counters.own())) return;
     sizes[b] = static_cast<double>(walk_pairs(set, branches[b], 0, [](IndexView, std::size_t) {}));
   });
-  if (communicator != nullptr) communicator->sum(sizes.data(), sizes.size());
+  counters.sum(sizes);
   std::vector<std::size_t> offsets{0};
   for (const double size : sizes)
     offsets.push_back(offsets.back() + static_cast<std::size_t>(size));
@@ -69,15 +69,15 @@ std::vector<std::size_t> count_branches(Team& team, const AdoSet& set,
 }  // namespace
 
 AdoSet::AdoSet(Team& team, std::vector<Mode> all_modes, Membership rule, int this_rank, int ranks,
-               Communicator* communicator)
+               const Ranks& counters)
     : modes(std::move(all_modes)), membership(std::move(rule)), rank(this_rank) {
   for (std::size_t k = 0; k < modes.size(); ++k) {
     require(membership.most(k) < UINT16_MAX, "the truncation allows ", membership.most(k),
             " quanta in one mode; the most is ", UINT16_MAX - 1);
   }
   const auto parts = static_cast<std::size_t>(ranks);
-  const std::vector<Branch> branches = split(membership, parts > 1 ? 1024 : 32 * (team.size() - 1));
-  const std::vector<std::size_t> offsets = count_branches(team, *this, branches, communicator);
+  const std::vector<Branch> branches = split(membership, parts > 1 ? 1024 : 32 * team.size());
+  const std::vector<std::size_t> offsets = count_branches(team, *this, branches, counters);
   total = offsets.back();
 
   // Rank r takes the pairs that start at or after cuts[r]. Rounding up keeps ρ on rank 0.

@@ -4,19 +4,19 @@
 #include <cstddef>
 #include <vector>
 
-#include "heomx/communicator.hpp"
 #include "hierarchy/membership.hpp"
 #include "hierarchy/modes.hpp"
 #include "hierarchy/multi_index.hpp"
+#include "support/ranks.hpp"
 #include "support/team.hpp"
 
 namespace heomx::detail {
 
 /// The members in order, cut into equal ranges that split no pair. A rank stores only its own.
 struct AdoSet {
-  /// `communicator` only shares out the counting, and may be null.
+  /// `counters` only share out the counting.
   AdoSet(Team& team, std::vector<Mode> all_modes, Membership rule, int this_rank, int ranks,
-         Communicator* communicator);
+         const Ranks& counters);
 
   /// The same share, listed in another order.
   AdoSet(const AdoSet& set, IndexList reordered);

@@ -13,6 +13,12 @@ using detail::require;
 
 namespace {
 
+// For fewer ADOs, starting threads takes longer than one pass over them.
+int threads_for(double ados, int requested) {
+  constexpr double least = 1000;
+  return ados > least ? detail::available_threads(requested) : 1;
+}
+
 std::size_t dimension_of(const State& state, std::size_t ados) {
   require(state.parts() == 1 || state.parts() == 2, "state has ", state.parts(),
           " parts; it must have one or two");
@@ -32,17 +38,15 @@ Hierarchy::Hierarchy(const std::vector<Bath>& baths, const Truncation& truncatio
   detail::check_options(options);
   std::vector<detail::Mode> modes = detail::list_modes(baths);
   detail::Membership membership(truncation, modes);
-  Communicator* communicator = options.communicator.get();
-  const int ranks = communicator != nullptr ? communicator->size() : 1;
+  const detail::Ranks ranks(options);
   const auto [members, links, inner, exact] = membership.census();
-  detail::check_memory((18 * members + 8 * links) / ranks, detail::memory_limit(options), members,
-                       "for its multi-indices alone");
-  detail::Team::run(
-      members > 1000 ? detail::available_threads(threads_) : 1, [&](detail::Team& team) {
-        set_ = std::make_shared<const detail::AdoSet>(team, std::move(modes), std::move(membership),
-                                                      ranks > 1 ? communicator->rank() : 0, ranks,
-                                                      ranks > 1 ? communicator : nullptr);
-      });
+  detail::check_memory((18 * members + 8 * links) / ranks.count(), detail::memory_limit(options),
+                       members, "for its multi-indices alone");
+  detail::Team::run(threads_for(members, threads_), [&](detail::Team& team) {
+    team.watch(options.during_setup);
+    set_ = std::make_shared<const detail::AdoSet>(team, std::move(modes), std::move(membership),
+                                                  ranks.own(), ranks.count(), ranks);
+  });
 }
 
 std::size_t Hierarchy::size() const { return set_->total; }
@@ -106,7 +110,7 @@ void Hierarchy::multiply(const Matrix& left, const State& state, const Matrix& r
   detail::check_matrix(right, d, "right");
   require(product.parts() == 2 && product.size() == 2 * stride, "product must have two parts of ",
           stride, " numbers");
-  detail::Team::run(local_size() > 1000 ? detail::available_threads(threads_) : 1,
+  detail::Team::run(threads_for(static_cast<double>(local_size()), threads_),
                     [&](detail::Team& team) {
                       team.for_items(local_size(), [&](std::size_t i) {
                         const std::size_t other = partner(i);

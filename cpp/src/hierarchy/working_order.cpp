@@ -1,7 +1,6 @@
 #include "hierarchy/working_order.hpp"
 
 #include <algorithm>
-#include <atomic>
 #include <cmath>
 #include <tuple>
 #include <vector>
@@ -9,13 +8,6 @@
 #include "support/sort.hpp"
 
 namespace heomx::detail {
-namespace {
-
-bool is_leaf(const AdoSet& set, std::size_t ado) {
-  return set.membership.next_child(set.own[ado], 0) == set.modes.size();
-}
-
-}  // namespace
 
 Complex snap(Complex decay) {
   int exponent = 0;
@@ -25,35 +17,33 @@ Complex snap(Complex decay) {
   return {(decay.real() + large) - large, (decay.imag() + large) - large};
 }
 
-std::size_t count_inner(Team& team, const AdoSet& set) {
-  std::atomic<std::size_t> inner{0};
-  team.for_ranges(set.own.size(), 2048, [&](std::size_t begin, std::size_t end) {
-    std::size_t here = 0;
-    for (std::size_t ado = begin; ado < end; ++ado) here += is_leaf(set, ado) ? 0 : 1;
-    inner += here;
+Leaves::Leaves(Team& team, const AdoSet& set) : is_leaf(set.own.size()) {
+  team.for_items(is_leaf.size(), [&](std::size_t ado) {
+    is_leaf[ado] = set.membership.next_child(set.own[ado], 0) == set.modes.size();
   });
-  return inner;
+  inner =
+      static_cast<std::size_t>(std::count(is_leaf.data(), is_leaf.data() + is_leaf.size(), false));
 }
 
-WorkingOrder::WorkingOrder(Team& team, const AdoSet& set, bool by_baths, bool by_decay)
+WorkingOrder::WorkingOrder(Team& team, const AdoSet& set, const Leaves* leaves, bool by_decay)
     : set_(set), origins_(set.own.size()) {
-  if (by_baths) {
-    sort_by_baths(team);
+  if (leaves != nullptr) {
+    sort_by_baths(team, *leaves);
   } else {
     team.for_items(origins_.size(),
                    [&](std::size_t ado) { origins_[ado] = static_cast<std::uint32_t>(ado); });
   }
-  if (by_decay) sort_by_decay(team, by_baths);
+  if (by_decay) sort_by_decay(team, leaves);
 }
 
 // The key is a bit for a leaf, and then the bath of each quantum for as many as fit.
-void WorkingOrder::sort_by_baths(Team& team) {
+void WorkingOrder::sort_by_baths(Team& team, const Leaves& leaves) {
   unsigned bits = 1;
   while (!set_.modes.empty() && (set_.modes.back().bath + 1) >> bits != 0) ++bits;
   Buffer<std::uint64_t> keys(origins_.size());
   team.for_items(keys.size(), [&](std::size_t ado) {
     unsigned free = 63;
-    std::uint64_t key = is_leaf(set_, ado) ? std::uint64_t{1} << free : 0;
+    std::uint64_t key = leaves.is_leaf[ado] ? std::uint64_t{1} << free : 0;
     for (const Quanta q : set_.own[ado]) {
       for (unsigned n = 0; n < q.count && free >= bits; ++n) {
         free -= bits;
@@ -69,8 +59,8 @@ void WorkingOrder::sort_by_baths(Team& team) {
       });
 }
 
-void WorkingOrder::sort_by_decay(Team& team, bool leaves_last) {
-  const Ranges windows(origins_.size(), leaves_last ? 2048 : 16384);
+void WorkingOrder::sort_by_decay(Team& team, const Leaves* leaves) {
+  const Ranges windows(origins_.size(), leaves != nullptr ? 2048 : 16384);
   std::vector<std::size_t> starts(windows.count() + 1, origins_.size());
   for (std::size_t w = 0; w < windows.count(); ++w) {
     starts[w] =
@@ -81,8 +71,8 @@ void WorkingOrder::sort_by_decay(Team& team, bool leaves_last) {
     for (std::size_t at = starts[w]; at < starts[w + 1]; ++at) {
       const std::uint32_t ado = origins_[at];
       const Complex decay = snap(decay_rate(set_.own, ado, set_.modes));
-      ranked.emplace_back(leaves_last && is_leaf(set_, ado), decay.real(), std::abs(decay.imag()),
-                          at, ado);
+      ranked.emplace_back(leaves != nullptr && leaves->is_leaf[ado], decay.real(),
+                          std::abs(decay.imag()), at, ado);
     }
     std::sort(ranked.begin(), ranked.end());
     std::size_t at = starts[w];

@@ -11,17 +11,22 @@ namespace heomx::detail {
 /// γ rounded to 44 bits, so that sums that differ only by rounding are equal.
 Complex snap(Complex decay);
 
-/// How many of a rank's ADOs have a child. The others are leaves.
-std::size_t count_inner(Team& team, const AdoSet& set);
+/// Which of a rank's ADOs have no child. The others are inner.
+struct Leaves {
+  Leaves(Team& team, const AdoSet& set);
+  Buffer<bool> is_leaf;
+  std::size_t inner = 0;
+};
 
 /// Pairs stay whole, and ρ stays first.
 class WorkingOrder {
  public:
-  /// by_baths: leaves go last, and ADOs with as many quanta in each bath stand together. Those
+  /// leaves: if given, they go last, and ADOs with as many quanta in each bath stand together.
+  /// Those
   ///   include all the children that one ADO has through one bath.
   /// by_decay: then, within windows that keep links local, ADOs of equal γ_n stand together.
   ///   They share blocks of Ξ_n.
-  WorkingOrder(Team& team, const AdoSet& set, bool by_baths, bool by_decay);
+  WorkingOrder(Team& team, const AdoSet& set, const Leaves* leaves, bool by_decay);
 
   /// The same share of the hierarchy, in this order.
   AdoSet sorted(Team& team) const;
@@ -30,8 +35,8 @@ class WorkingOrder {
   std::size_t bytes() const { return origins_.bytes(); }
 
  private:
-  void sort_by_baths(Team& team);
-  void sort_by_decay(Team& team, bool leaves_last);
+  void sort_by_baths(Team& team, const Leaves& leaves);
+  void sort_by_decay(Team& team, const Leaves* leaves);
 
   const AdoSet& set_;
   /// The usual position of each ADO.

@@ -21,6 +21,9 @@ inline double row_seconds(Kernel kernel, std::size_t dimension, std::size_t bath
   }
 }
 
+/// Seconds for an application to no rows at all.
+constexpr double application_overhead = 5e-7;
+
 /// The most numbers in a state for which the dense propagator is chosen unasked.
 constexpr double largest_dense = 2500;
 

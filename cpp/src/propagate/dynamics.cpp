@@ -14,9 +14,7 @@ constexpr std::size_t grain = 2048;
 }  // namespace
 
 double Dynamics::vector_bytes() const {
-  const Communicator* ranks = generator_.communicator();
-  return std::ceil(static_cast<double>(generator_.set().total) /
-                   (ranks != nullptr ? ranks->size() : 1)) *
+  return std::ceil(static_cast<double>(generator_.set().total) / generator_.ranks().count()) *
          static_cast<double>(root_size() * sizeof(double));
 }
 
@@ -38,7 +36,7 @@ double Dynamics::poll_with(double value) {
   if (monitor_) guard([&] { signal = monitor_(progress); });
   std::array<double, 3> sums{value, signal == Signal::pause ? 1.0 : 0.0,
                              signal == Signal::stop || failure_ ? 1.0 : 0.0};
-  if (Communicator* ranks = generator_.communicator()) ranks->sum(sums.data(), sums.size());
+  generator_.ranks().sum(sums.data(), sums.size());
   pause_wanted_ = pause_wanted_ || sums[1] > 0;
   if (sums[2] > 0) throw Stop();
   return sums[0];
@@ -123,9 +121,7 @@ void Dynamics::append_root(const double* x, std::vector<double>& roots) const {
   }
 }
 
-void Dynamics::share(std::vector<double>& values) const {
-  if (Communicator* ranks = generator_.communicator()) ranks->sum(values.data(), values.size());
-}
+void Dynamics::share(std::vector<double>& values) const { generator_.ranks().sum(values); }
 
 void Dynamics::combine_rows(const std::vector<double>& rows, const std::vector<double>& weights,
                             std::vector<double>& out) const {

@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "generator/generator.hpp"
-#include "heomx/solver.hpp"
+#include "heomx/propagation.hpp"
 #include "support/pacer.hpp"
 
 namespace heomx::detail {

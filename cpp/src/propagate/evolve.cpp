@@ -1,7 +1,10 @@
 #include "propagate/evolve.hpp"
 
 #include <cmath>
+#include <optional>
+#include <utility>
 
+#include "heomx/errors.hpp"
 #include "hierarchy/packing.hpp"
 #include "propagate/costs.hpp"
 #include "propagate/leja_basis.hpp"
@@ -67,8 +70,14 @@ class Evolution {
 
   double reach() const { return generator_.spectral_radius() * duration_; }
 
-  Propagator choose_propagator() const {
-    const bool alone = generator_.communicator() == nullptr;
+  // Its basis serves both to price the Leja propagator and to run it.
+  LejaStart& leja_start() {
+    if (!leja_start_) leja_start_.emplace(generator_.spectral_corners(), duration_);
+    return *leja_start_;
+  }
+
+  Propagator choose_propagator() {
+    const bool alone = !generator_.ranks().several();
     require(alone || options_.propagator != Propagator::dense,
             "the dense propagator runs on one rank only");
     if (options_.propagator != Propagator::automatic) return options_.propagator;
@@ -77,10 +86,11 @@ class Evolution {
         dense_vectors() * dynamics_.vector_bytes() > memory_) {
       return Propagator::leja;
     }
-    const double terms = series_terms(generator_.spectral_corners(), duration_, options_.tolerance);
+    const double terms = leja_start().terms(duration_, options_.tolerance);
     const std::size_t d = generator_.dimension();
     const double application_seconds =
-        5e-7 + size / static_cast<double>(d * d) * row_seconds(generator_.kernel(), d, 2, 2);
+        application_overhead +
+        size / static_cast<double>(d * d) * row_seconds(generator_.kernel(), d, 2, 2);
     const double series_seconds = terms * application_seconds;
     return dense_seconds(size, reach(), static_cast<double>(times_.size())) < series_seconds
                ? Propagator::dense
@@ -114,7 +124,7 @@ class Evolution {
       static_ = make_dense(dynamics_);
     } else {
       reserve(leja_vectors - 1, "for its state vectors");
-      static_ = make_leja(dynamics_, duration_);
+      static_ = make_leja(dynamics_, std::move(leja_start()));
     }
     return *static_;
   }
@@ -211,6 +221,7 @@ class Evolution {
   double held_ = 1;
   std::vector<double> root_;
   Propagator static_kind_ = Propagator::automatic;
+  std::optional<LejaStart> leja_start_;
   std::unique_ptr<Stepper> static_;
   std::unique_ptr<Stepper> taylor_;
   Report report_;

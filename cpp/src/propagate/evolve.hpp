@@ -4,7 +4,8 @@
 #include <cstddef>
 #include <vector>
 
-#include "heomx/solver.hpp"
+#include "heomx/propagation.hpp"
+#include "heomx/state.hpp"
 #include "propagate/dynamics.hpp"
 
 namespace heomx::detail {

@@ -6,6 +6,7 @@
 #include <array>
 #include <cmath>
 #include <optional>
+#include <utility>
 
 #include "propagate/leja_basis.hpp"
 #include "propagate/stepper.hpp"
@@ -13,17 +14,24 @@
 namespace heomx::detail {
 namespace {
 
+// The hull is probed when a term has grown by the first factor, and then by each further one.
+constexpr double first_alarm = 10;
+constexpr double next_alarm = 30;
+// What a full-length series loses even inside its hull, relative to the state.
+constexpr double unavoidable_rounding = 2000 * epsilon;
+constexpr int most_attempts = 8;
+
 class Leja final : public Stepper {
  public:
-  Leja(Dynamics& dynamics, double duration)
+  Leja(Dynamics& dynamics, LejaStart start)
       : dynamics_(dynamics),
-        hull_(dynamics.generator().spectral_corners(), duration),
-        basis_(hull_),
+        hull_(std::move(start.hull)),
+        basis_(std::move(start.basis)),
         terms_{dynamics.allocate(), dynamics.allocate()},
         sum_(dynamics.allocate()) {}
 
   Step step(double* x, const StepRequest& request) override {
-    for (int attempt = 0; attempt < 8; ++attempt) {
+    for (int attempt = 0; attempt < most_attempts; ++attempt) {
       plan(request);
       const double h =
           request.span < 1.01 * plan_.length ? request.span : request.on_clock(plan_.length);
@@ -63,9 +71,9 @@ class Leja final : public Stepper {
   // Leaves the series in sum_ and returns its error, unless it fails to meet the allowance.
   std::optional<double> sum_series(const double* x, double h, const StepRequest& request) {
     const double allowance = request.allowance(h);
-    const double most_rounding = std::max(allowance / 2, 2000 * epsilon * request.norm);
+    const double most_rounding = std::max(allowance / 2, unavoidable_rounding * request.norm);
     const auto most_terms = static_cast<std::size_t>(1.5 * plan_.terms) + 100;
-    double alarm = 10 * request.norm;
+    double alarm = first_alarm * request.norm;
     double peak = request.norm;
     // Rounding adds about ε Σ_{j ≤ k} |g_j| ‖p_k x‖ with each term.
     double weight = 1;
@@ -83,28 +91,41 @@ class Leja final : public Stepper {
       weight += std::abs(g[k]);
       rounding = std::hypot(rounding, epsilon * weight * norms_[k]);
       if (norms_[k] > alarm && basis_[k - 1].coupling == 0) {
-        alarm = 30 * norms_[k];
-        if (hull_.include(probe(k))) {
-          outgrown_ = true;
-          // A series that is bound to lose too many digits ends at once.
-          const auto rest = static_cast<double>(g.size() - k);
-          if (rounding * std::pow(growth(), rest / 2) > most_rounding) break;
-        }
+        alarm = next_alarm * norms_[k];
+        // A series that is bound to lose too many digits ends at once.
+        const auto rest = static_cast<double>(g.size() - k);
+        if (enlarge_hull(k) && rounding * std::pow(growth(), rest / 2) > most_rounding) break;
       }
       if (!(rounding <= most_rounding)) break;
-      if (k % 2 == 0 || k < 3) continue;
-      if (!(extrapolated_rest(g) <= allowance / 2)) continue;
-      // Norms can also dip for long and come back, as those of a slow process do.
-      const std::size_t whole = basis_[k].coupling == 0 ? k : k - 1;
-      const double bound = norms_[whole] * basis_.tail_quotient(g, whole, k);
-      if (!(bound <= allowance / 2)) continue;
+      const std::optional<double> rest = rest_within(allowance / 2, g, k);
+      if (!rest) continue;
       // The last coefficients stand for all later ones, or for the noise in all.
       for (std::size_t j = g.size() - LejaBasis::run; j < g.size(); ++j)
         rounding += std::abs(g[j]) * norms_[k];
       if (rounding > most_rounding) break;
-      return std::max(bound, extrapolated_rest(g)) + rounding;
+      return *rest + rounding;
     }
     return std::nullopt;
+  }
+
+  // Returns whether the growth of term k points outside the hull.
+  bool enlarge_hull(std::size_t k) {
+    const bool grew = hull_.include(probe(k));
+    outgrown_ = outgrown_ || grew;
+    return grew;
+  }
+
+  // The rest of the series after term k, if the sum is whole there and the rest is below `most`.
+  std::optional<double> rest_within(double most, const std::vector<double>& g,
+                                    std::size_t k) const {
+    if (k % 2 == 0 || k < 3) return std::nullopt;
+    const double extrapolated = extrapolated_rest(g);
+    if (!(extrapolated <= most)) return std::nullopt;
+    // Norms can also dip for long and come back, as those of a slow process do.
+    const std::size_t whole = basis_[k].coupling == 0 ? k : k - 1;
+    const double bound = norms_[whole] * basis_.tail_quotient(g, whole, k);
+    if (!(bound <= most)) return std::nullopt;
+    return std::max(bound, extrapolated);
   }
 
   // p_k overwrites p_{k−2}. The sum takes two terms at a time, while both are in cache.
@@ -173,8 +194,8 @@ class Leja final : public Stepper {
 
 }  // namespace
 
-std::unique_ptr<Stepper> make_leja(Dynamics& dynamics, double duration) {
-  return std::make_unique<Leja>(dynamics, duration);
+std::unique_ptr<Stepper> make_leja(Dynamics& dynamics, LejaStart start) {
+  return std::make_unique<Leja>(dynamics, std::move(start));
 }
 
 }  // namespace heomx::detail

@@ -211,8 +211,7 @@ SeriesPlan plan_series(LejaBasis& basis, double span, double longest, double err
   return {h, static_cast<double>(g.size())};
 }
 
-double series_terms(const std::vector<Complex>& corners, double duration, double tolerance) {
-  LejaBasis basis(Hull(corners, duration));
+double LejaStart::terms(double duration, double tolerance) {
   const SeriesPlan plan = plan_series(basis, duration, HUGE_VAL, tolerance / duration);
   return plan.terms * duration / plan.length;
 }

@@ -80,7 +80,16 @@ struct SeriesPlan {
 /// it gives a short step that may fail. `error_rate` is
 /// relative to the norm of the state.
 SeriesPlan plan_series(LejaBasis& basis, double span, double longest, double error_rate);
-/// The terms of a whole run, for a spectrum with these corners.
-double series_terms(const std::vector<Complex>& corners, double duration, double tolerance);
+
+/// The hull around a guess at the spectrum, with its basis.
+struct LejaStart {
+  LejaStart(const std::vector<Complex>& corners, double duration)
+      : hull(corners, duration), basis(hull) {}
+  /// The terms of a whole run.
+  double terms(double duration, double tolerance);
+
+  Hull hull;
+  LejaBasis basis;
+};
 
 }  // namespace heomx::detail

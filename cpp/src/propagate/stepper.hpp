@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "propagate/dynamics.hpp"
+#include "propagate/leja_basis.hpp"
 
 namespace heomx::detail {
 
@@ -62,8 +63,7 @@ std::size_t most_coefficients(const std::vector<Drive>& drives);
 constexpr std::size_t taylor_vectors(std::size_t coefficients) { return coefficients + 4; }
 
 std::unique_ptr<Stepper> make_arnoldi(Dynamics& dynamics, std::size_t vectors);
-
-std::unique_ptr<Stepper> make_leja(Dynamics& dynamics, double duration);
+std::unique_ptr<Stepper> make_leja(Dynamics& dynamics, LejaStart start);
 std::unique_ptr<Stepper> make_dense(Dynamics& dynamics);
 /// No step may cross a break of a drive. Keeps a reference to `drives`.
 std::unique_ptr<Stepper> make_taylor(Dynamics& dynamics, const std::vector<Drive>& drives);

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "heomx/solver.hpp"
+#include "heomx/errors.hpp"
 #include "support/buffer.hpp"
 
 namespace heomx {
@@ -16,6 +16,12 @@ Matrix::Matrix(std::initializer_list<std::initializer_list<Complex>> rows)
     values_.insert(values_.end(), row);
   }
 }
+
+InstabilityError::InstabilityError(double when, const Report& so_far)
+    : std::runtime_error(detail::sentence("the truncated hierarchy diverged by time ", when,
+                                          "; raise the truncation or the number of exponents")),
+      time(when),
+      report(so_far) {}
 
 namespace detail {
 

@@ -16,7 +16,9 @@ template <class Item, class Before>
 auto sort_items(Team& team, std::size_t count, const Item& item, Before before) {
   using Entry = decltype(item(0));
   constexpr std::size_t samples_per_bucket = 8;
-  const std::size_t buckets = team.size() == 1 ? 1 : std::min(count / 1024 + 1, 16 * team.size());
+  // Even one thread cuts up a long sort, so that it can be interrupted.
+  const std::size_t grain = team.size() == 1 ? 262144 : 1024;
+  const std::size_t buckets = std::min(count / grain + 1, 16 * team.size());
   std::vector<Entry> samples;
   for (std::size_t s = 0; buckets > 1 && s < buckets * samples_per_bucket; ++s) {
     samples.push_back(item(s * count / (buckets * samples_per_bucket)));

@@ -69,7 +69,9 @@ void Team::dispatch(std::size_t count) {
   epoch_.fetch_add(1, std::memory_order_release);
   drain(0);
   wait_until([&] { return done_.load(std::memory_order_acquire) == count; });
-  if (failure_) std::rethrow_exception(std::exchange(failure_, nullptr));
+  if (!failure_) return;
+  failed_.store(false);
+  std::rethrow_exception(std::exchange(failure_, nullptr));
 }
 
 // The loop cannot end while a claimed task is uncounted, so a claim always finds its own loop.
@@ -81,10 +83,14 @@ void Team::drain(std::size_t worker) {
       const std::uint64_t rest = offset == 0 ? tasks + (std::uint64_t{1} << 32U) : tasks - 1;
       if (!lane.compare_exchange_weak(tasks, rest)) continue;
       try {
-        call_(context_, offset == 0 ? tasks >> 32U : rest & 0xffffffffU, worker);
+        if (!failed_.load(std::memory_order_relaxed)) {
+          if (worker == 0 && check_) check_();
+          call_(context_, offset == 0 ? tasks >> 32U : rest & 0xffffffffU, worker);
+        }
       } catch (...) {
         const std::scoped_lock lock(failure_mutex_);
         failure_ = std::current_exception();
+        failed_.store(true);
       }
       ++finished;
       tasks = lane.load();

@@ -12,6 +12,7 @@
 #include <exception>
 #include <functional>
 #include <mutex>
+#include <utility>
 #include <vector>
 
 #include "support/buffer.hpp"
@@ -41,12 +42,17 @@ class Team {
   /// Whether the leader does every task itself.
   bool works_alone() const { return alone_; }
   void work_alone(bool alone) { alone_ = alone; }
+  /// The leader calls `check` before each of its tasks, and what that throws ends the loop.
+  void watch(std::function<void()> check) { check_ = std::move(check); }
 
   /// task(i, worker) for each i < count, with worker < size(). Rethrows what a task throws.
   template <class Task>
   void for_each(std::size_t count, const Task& task) {
     if (size() == 1 || alone_ || count < 2) {
-      for (std::size_t i = 0; i < count; ++i) task(i, std::size_t{0});
+      for (std::size_t i = 0; i < count; ++i) {
+        if (check_) check_();
+        task(i, std::size_t{0});
+      }
       return;
     }
     context_ = &task;
@@ -97,10 +103,12 @@ class Team {
 
   std::vector<Lane> lanes_;
   bool alone_ = false;
+  std::function<void()> check_;
   const void* context_ = nullptr;
   void (*call_)(const void*, std::size_t, std::size_t) = nullptr;
   std::atomic<std::uint64_t> epoch_{0};
   std::atomic<bool> dismissed_{false};
+  std::atomic<bool> failed_{false};
   std::mutex failure_mutex_;
   std::exception_ptr failure_;
   alignas(64) std::atomic<std::size_t> done_{0};

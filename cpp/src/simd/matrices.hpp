@@ -1,7 +1,7 @@
 // Products and transposes of real d × d matrices, stored by rows without padding.
 #pragma once
 
-#include "generator/simd/vectors.hpp"
+#include "simd/vectors.hpp"
 
 namespace heomx::detail::simd::HEOMX_UNIT {
 

@@ -5,8 +5,8 @@
 #include <cstdint>
 #include <vector>
 
-#include "generator/simd/table.hpp"
 #include "hierarchy/graph.hpp"
+#include "simd/table.hpp"
 #include "support/row_lists.hpp"
 
 namespace heomx::detail {

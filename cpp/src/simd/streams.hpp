@@ -1,7 +1,7 @@
 // Operations along whole state vectors.
 #pragma once
 
-#include "generator/simd/vectors.hpp"
+#include "simd/vectors.hpp"
 
 namespace heomx::detail::simd::HEOMX_UNIT {
 

@@ -1,4 +1,4 @@
-#include "generator/row_kernel.hpp"
+#include "kernels/row_kernel.hpp"
 
 #include <algorithm>
 #include <set>

@@ -1,4 +1,4 @@
-#include "generator/site_blocks.hpp"
+#include "kernels/site_blocks.hpp"
 
 namespace heomx::detail {
 

@@ -1,4 +1,4 @@
-#include "generator/complex_planes.hpp"
+#include "kernels/complex_planes.hpp"
 
 #include <array>
 

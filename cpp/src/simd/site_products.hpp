@@ -1,7 +1,7 @@
 // The products of shared blocks with crosses, where most of the site kernels' arithmetic is.
 #pragma once
 
-#include "generator/simd/vectors.hpp"
+#include "simd/vectors.hpp"
 
 namespace heomx::detail::simd::HEOMX_UNIT {
 

@@ -1,4 +1,4 @@
-#include "generator/links.hpp"
+#include "links/links.hpp"
 
 #include <algorithm>
 #include <cmath>

@@ -1,4 +1,4 @@
-#include "generator/site_panels.hpp"
+#include "kernels/site_panels.hpp"
 
 #include <algorithm>
 

@@ -5,9 +5,9 @@
 #include <memory>
 #include <vector>
 
-#include "generator/complex_planes.hpp"
-#include "generator/row_kernel.hpp"
-#include "generator/site_panels.hpp"
+#include "kernels/complex_planes.hpp"
+#include "kernels/row_kernel.hpp"
+#include "kernels/site_panels.hpp"
 
 namespace heomx::detail {
 

@@ -5,7 +5,7 @@
 #include <cstdint>
 #include <utility>
 
-#include "generator/simd/table.hpp"
+#include "simd/table.hpp"
 
 #define HEOMX_INLINE [[gnu::always_inline]] inline
 #define HEOMX_UNROLL _Pragma("GCC unroll 16")

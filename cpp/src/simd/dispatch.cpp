@@ -1,4 +1,4 @@
-#include "generator/simd/dispatch.hpp"
+#include "simd/dispatch.hpp"
 
 #include <vector>
 

@@ -4,8 +4,8 @@
 #include <cstddef>
 #include <vector>
 
-#include "generator/simd/table.hpp"
 #include "heomx/model.hpp"
+#include "simd/table.hpp"
 
 namespace heomx::detail {
 

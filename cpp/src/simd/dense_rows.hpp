@@ -5,7 +5,7 @@
 // image. So the two ADOs of a pair are done together, and only imaginary parts are computed.
 #pragma once
 
-#include "generator/simd/matrices.hpp"
+#include "simd/matrices.hpp"
 
 namespace heomx::detail::simd::HEOMX_UNIT {
 

@@ -3,7 +3,7 @@
 #include <numeric>
 
 #include "closure/block_classes.hpp"
-#include "generator/row_kernel.hpp"
+#include "kernels/row_kernel.hpp"
 
 namespace heomx::detail {
 namespace {

@@ -1,7 +1,7 @@
 // Rows of the generator for d ≤ 3: a sparse matrix of shared d² × d² blocks.
 #pragma once
 
-#include "generator/simd/vectors.hpp"
+#include "simd/vectors.hpp"
 
 namespace heomx::detail::simd::HEOMX_UNIT {
 

@@ -4,8 +4,8 @@
 // results as [row][site][cross] until the end.
 #pragma once
 
-#include "generator/simd/site_products.hpp"
-#include "generator/simd/vectors.hpp"
+#include "simd/site_products.hpp"
+#include "simd/vectors.hpp"
 
 namespace heomx::detail::simd::HEOMX_UNIT {
 

@@ -5,8 +5,8 @@
 #include <cstdint>
 #include <vector>
 
-#include "generator/simd/table.hpp"
 #include "heomx/model.hpp"
+#include "simd/table.hpp"
 
 namespace heomx::detail {
 

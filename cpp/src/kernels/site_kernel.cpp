@@ -3,8 +3,8 @@
 
 #include "closure/block_classes.hpp"
 #include "closure/decay_grid.hpp"
-#include "generator/row_kernel.hpp"
-#include "generator/site_blocks.hpp"
+#include "kernels/row_kernel.hpp"
+#include "kernels/site_blocks.hpp"
 #include "support/checks.hpp"
 
 namespace heomx::detail {
@@ -200,9 +200,7 @@ std::unique_ptr<RowKernel> make_site_kernel(const KernelInput& input, Kernel wan
   if (!real_rates && wanted == Kernel::automatic) {
     // The dense kernel's tables are at most a quarter the size, but it does d times the work. It
     // has another basis, so all ranks must choose alike.
-    double too_large = !affordable && 4 * bytes > input.memory ? 1 : 0;
-    if (input.ranks != nullptr) input.ranks->sum(&too_large, 1);
-    if (too_large > 0) return nullptr;
+    if (input.ranks.any(!affordable && 4 * bytes > input.memory)) return nullptr;
   }
   if (wanted == Kernel::interpolated ||
       (wanted == Kernel::automatic && real_rates && !affordable)) {

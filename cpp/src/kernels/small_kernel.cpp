@@ -2,8 +2,8 @@
 #include <algorithm>
 
 #include "closure/block_classes.hpp"
-#include "generator/row_kernel.hpp"
 #include "hierarchy/working_order.hpp"
+#include "kernels/row_kernel.hpp"
 
 namespace heomx::detail {
 namespace {

@@ -8,11 +8,11 @@
 #include <vector>
 
 #include "closure/closure_terms.hpp"
-#include "generator/links.hpp"
-#include "generator/relays.hpp"
-#include "generator/simd/table.hpp"
 #include "heomx/settings.hpp"
 #include "hierarchy/ado_set.hpp"
+#include "kernels/relays.hpp"
+#include "links/links.hpp"
+#include "simd/table.hpp"
 #include "support/matrices.hpp"
 
 namespace heomx::detail {
@@ -32,8 +32,7 @@ struct KernelInput {
   const simd::Table& simd;
   /// Bytes that the kernel's tables may take.
   double memory;
-  /// Null on a single rank.
-  Communicator* ranks;
+  Ranks ranks;
 
   Complex decay(std::size_t ado) const { return decay_rate(set.own, ado, set.modes); }
   /// γ_n as far as Ξ_n depends on it.

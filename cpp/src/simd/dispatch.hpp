@@ -2,7 +2,7 @@
 
 #include <string>
 
-#include "generator/simd/table.hpp"
+#include "simd/table.hpp"
 
 namespace heomx::detail::simd {
 

@@ -6,9 +6,9 @@
 #include <cstdint>
 #include <vector>
 
-#include "generator/links.hpp"
 #include "heomx/communicator.hpp"
 #include "hierarchy/graph.hpp"
+#include "links/links.hpp"
 
 namespace heomx::detail {
 

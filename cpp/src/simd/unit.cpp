@@ -1,10 +1,10 @@
 // Compiled once for each instruction set. HEOMX_UNIT names its namespace, and HEOMX_WIDTH is the
 // number of doubles in its vectors.
-#include "generator/simd/dense_rows.hpp"
-#include "generator/simd/matrices.hpp"
-#include "generator/simd/site_rows.hpp"
-#include "generator/simd/small_rows.hpp"
-#include "generator/simd/streams.hpp"
+#include "simd/dense_rows.hpp"
+#include "simd/matrices.hpp"
+#include "simd/site_rows.hpp"
+#include "simd/small_rows.hpp"
+#include "simd/streams.hpp"
 
 namespace heomx::detail::simd::HEOMX_UNIT {
 

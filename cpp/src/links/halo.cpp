@@ -1,4 +1,4 @@
-#include "generator/halo.hpp"
+#include "links/halo.hpp"
 
 #include <algorithm>
 #include <cstring>

@@ -1,4 +1,4 @@
-#include "generator/relays.hpp"
+#include "kernels/relays.hpp"
 
 #include <algorithm>
 #include <tuple>

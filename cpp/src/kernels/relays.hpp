@@ -10,8 +10,8 @@
 #include <cstdint>
 #include <vector>
 
-#include "generator/links.hpp"
-#include "generator/simd/table.hpp"
+#include "links/links.hpp"
+#include "simd/table.hpp"
 
 namespace heomx::detail {
 
