@@ -41,10 +41,10 @@ def test_a_slow_weak_bath_is_static_disorder(name, closure):
         assert np.abs(states - exact).max() < 1e-4
 
 
-def test_a_terminator_that_fails_on_a_slow_peak_is_named():
-    model = hx.Model(SX + SZ / 4, hx.Bath(SZ, SLOW["peak"], 2))
+def test_a_terminator_that_fails_on_slow_modes_is_named():
+    model = hx.Model(SX + SZ / 4, hx.Bath(SZ, exponents=hx.Exponents([8e-6, -3e-7], [1e-5, 1e-7])))
     with pytest.raises(hx.InstabilityError, match=r'too slow for a terminator.*NZ2\("none"\)'):
-        hx.HEOM(model, hx.Fit(terms=3), hx.Depth(2)).evolve(UP, [0, 40])
+        hx.HEOM(model, truncation=hx.Depth(2)).evolve(UP, [0, 40])
 
 
 def test_a_slow_part_beside_a_fast_one():
