@@ -39,7 +39,7 @@ def test_chosen_limit():
 
 
 def test_default_limit_is_what_is_free(monkeypatch):
-    monkeypatch.setattr(_solver, "free_memory", lambda: 1e7)
+    monkeypatch.setattr(_solver, "free_memory", lambda *_: 1e7)
     with pytest.raises(MemoryError, match="10 MB is free"):
         hx.HEOM(FMO, hx.Matsubara(3), hx.Depth(4))
 
@@ -79,18 +79,18 @@ def test_python_holds_one_copy_of_the_state():
                 "sys/fs/cgroup/job/step/memory.max": "max",
                 "sys/fs/cgroup/job/memory.max": "1000",
                 "sys/fs/cgroup/job/memory.current": "700",
-                "sys/fs/cgroup/job/memory.stat": "anon 500\ninactive_file 200",
+                "sys/fs/cgroup/job/memory.stat": "anon 350\ninactive_file 200\nactive_file 150",
             },
-            500,
+            650,
         ),
         (
             {
                 "proc/self/cgroup": "5:cpu:/\n4:memory:/docker/abc",
                 "sys/fs/cgroup/memory/memory.limit_in_bytes": "2000",
                 "sys/fs/cgroup/memory/memory.usage_in_bytes": "700",
-                "sys/fs/cgroup/memory/memory.stat": "total_inactive_file 100",
+                "sys/fs/cgroup/memory/memory.stat": "total_inactive_file 100\ntotal_active_file 50",
             },
-            1400,
+            1450,
         ),
     ],
     ids=["none", "version 2, limit on the parent", "version 1, in a container"],

@@ -1,5 +1,6 @@
 """Threads, forks and signals."""
 
+import os
 import signal
 import subprocess
 import sys
@@ -89,3 +90,23 @@ def test_import_leaves_heavy_packages_alone():
     heavy = {"scipy", "h5py", "pydantic", "mpmath", "tqdm", "matplotlib", "qutip", "mpi4py"}
     script = f"import sys, heomx; print(sorted({heavy} & set(sys.modules)))"
     assert finish(python(script))[0] == "[]\n"
+
+
+@pytest.mark.skipif(not hasattr(os, "sched_getaffinity"), reason="needs Linux")
+def test_bound_threads_leave_all_cores_to_workers(monkeypatch):
+    monkeypatch.setenv("OMP_PROC_BIND", "true")
+    script = """
+import multiprocessing, os
+from heomx._cores import allowed_cores
+solver.evolve(rho0, times[:2])
+print(len(allowed_cores()))
+for method in ("fork", "spawn"):
+    with multiprocessing.get_context(method).Pool(1) as pool:
+        print(len(pool.apply(os.sched_getaffinity, [0])))
+"""
+    assert finish(python(PRELUDE + script))[0].split() == [str(len(os.sched_getaffinity(0)))] * 3
+
+
+def test_more_threads_than_cores_give_a_warning():
+    with pytest.warns(RuntimeWarning, match="more threads than cores"):
+        reference.solver(NAME, threads=os.cpu_count() + 1)

@@ -16,6 +16,7 @@ from heomx._baths import (
     Tabulated,
 )
 from heomx._converge import converge
+from heomx._cores import unbind_main_thread as _unbind_main_thread
 from heomx._drive import Drive
 from heomx._embedding import get_include
 from heomx._errors import ConvergenceWarning, InstabilityError, UnphysicalWarning
@@ -65,6 +66,8 @@ __all__ = [
     "load",
     "read_input",
 ]
+
+_unbind_main_thread()
 
 
 def __getattr__(name: str) -> Any:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from heomx._checks import ComplexArray
+from heomx._memory import allocating
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from heomx._solver import HEOM
 
 
+@allocating("applying the generator")
 def _apply(solver: "HEOM", vector: NDArray[Any]) -> ComplexArray:
     layout, d = solver._job.layout, solver.model.dimension
     packed = layout.pack(np.asarray(vector, complex).reshape(-1, d, d))

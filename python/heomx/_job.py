@@ -11,7 +11,7 @@ from heomx import _core
 from heomx._baths import Decomposition, expand
 from heomx._checks import describe
 from heomx._layout import BathTerms, Layout
-from heomx._memory import format_bytes
+from heomx._memory import allocating, format_bytes, ulimit_note
 from heomx._model import Model
 from heomx._mpi import Ranks
 from heomx._settings import Closure, Depth, FrequencyCutoff, IshizakiTanimura, Truncation
@@ -87,7 +87,8 @@ class Job:
 
     @cached_property
     def estimate(self) -> "_core.Estimate":
-        return _core.estimate(*self.core_arguments, self.layout.ranks)
+        with allocating("counting the hierarchy"):
+            return _core.estimate(*self.core_arguments, self.layout.ranks)
 
     def least_bytes(self, propagator: str = "auto", parts: int = 1) -> float:
         """The memory a run needs. Drives take the Taylor propagator, whatever was asked for."""
@@ -103,9 +104,8 @@ class Job:
 
     def refusal(self, needed: float, limit: float, chosen: bool, fix: str = "") -> MemoryError:
         """The error for a job that needs more than `limit`, which was `chosen` or found free."""
-        room = (
-            f"memory_limit is {format_bytes(limit)}" if chosen else f"{format_bytes(limit)} is free"
-        )
+        size = format_bytes(limit)
+        room = f"memory_limit is {size}" if chosen else f"{size} is free{ulimit_note()}"
         fix = fix or f"Lower the truncation, {self.truncation}, or the decomposition's terms"
         return MemoryError(
             f"{self.format_size()} of dimension {self.model.dimension}, from {self.layout.modes} "

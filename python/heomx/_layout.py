@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from heomx import _core
 from heomx._checks import ComplexArray, RealArray
+from heomx._memory import allocating
 from heomx._mpi import Ranks
 
 
@@ -60,7 +61,8 @@ class Layout:
     @cached_property
     def hierarchy(self) -> "_core.Hierarchy":
         """A solver assigns its own, so that there is one copy."""
-        return _core.Hierarchy(*self.core_arguments)
+        with allocating("building the hierarchy"):
+            return _core.Hierarchy(*self.core_arguments)
 
     @cached_property
     def partner_offsets(self) -> NDArray[np.int8]:

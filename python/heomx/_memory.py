@@ -1,29 +1,72 @@
 """How much memory this process may still take."""
 
+import contextlib
 import math
+import resource
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 
-# Limit, usage, and the entry of memory.stat that counts page cache the kernel can drop.
-_CGROUP_V1 = "memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"
-_CGROUP_V2 = "memory.max", "memory.current", "inactive_file"
+# Limit, usage, and the prefix of the entries in memory.stat that count descendants too.
+_CGROUP_V1 = "memory.limit_in_bytes", "memory.usage_in_bytes", "total_"
+_CGROUP_V2 = "memory.max", "memory.current", ""
+_PAGE_CACHE = "inactive_file", "active_file"  # which the kernel drops before it kills
 _UNLIMITED = 2**60  # version 1 writes "no limit" as a number near 2^63
+_THREAD_ADDRESSES = 72 * 2**20  # a thread's stack, and its arena in glibc's malloc
 
 
-def free_memory() -> float:
-    """Bytes free on the machine or, if fewer, in the control group of a container or batch job."""
+def free_memory(sharers: int = 1, threads: int = 1) -> float:
+    """The bytes that each of `sharers` processes on this machine may still take.
+
+    They share the machine and the control group of a container or batch job, but not `ulimit`.
+    """
     import psutil
 
-    return min(psutil.virtual_memory().available, cgroup_free())
+    shared = min(psutil.virtual_memory().available, cgroup_free()) / sharers
+    used = psutil.Process().memory_info()
+    addresses = min(
+        _limit(resource.RLIMIT_AS) - used.vms,
+        _limit(resource.RLIMIT_DATA) - getattr(used, "data", 0),
+    )
+    # Threads that have yet to start take addresses too, but do without arenas if need be.
+    addresses -= min(threads * _THREAD_ADDRESSES, addresses / 4)
+    return max(min(shared, addresses), 1.0)
+
+
+def _limit(kind: int) -> float:
+    soft = resource.getrlimit(kind)[0]
+    return math.inf if soft == resource.RLIM_INFINITY else soft
+
+
+def ulimit_note() -> str:
+    """Names the limit on this process, if there is one, as few users know that they have it."""
+    for flag, kind in (("-v", resource.RLIMIT_AS), ("-d", resource.RLIMIT_DATA)):
+        if math.isfinite(limit := _limit(kind)):
+            return f" (ulimit {flag} allows {format_bytes(limit)} in all)"
+    return ""
+
+
+@contextlib.contextmanager
+def allocating(task: str) -> Iterator[None]:
+    """Put words to the core's std::bad_alloc."""
+    try:
+        yield
+    except MemoryError as error:
+        if "bad_alloc" not in str(error):
+            raise
+        raise MemoryError(
+            f"the system refused more memory{ulimit_note()} while {task}. Lower the truncation "
+            "or the decomposition's terms, or set memory_limit to what is really free."
+        ) from None
 
 
 def cgroup_free(root: str = "/") -> float:
     free = math.inf
-    for folder, (limit, usage, droppable) in _limiting_groups(root):
+    for folder, (limit, usage, prefix) in _limiting_groups(root):
         try:
             stat = dict(line.split() for line in (folder / "memory.stat").read_text().splitlines())
-            used = int((folder / usage).read_text()) - int(stat.get(droppable, 0))
+            cached = sum(int(stat.get(prefix + name, 0)) for name in _PAGE_CACHE)
+            used = int((folder / usage).read_text()) - cached
             free = min(free, max(int((folder / limit).read_text()) - used, 1))
         except (OSError, ValueError):
             continue

@@ -11,10 +11,10 @@ from types import TracebackType
 from typing import Any
 
 from heomx._checks import RealArray, describe
+from heomx._cores import allowed_cores, openmp_threads, places
+from heomx._errors import warn
 
 _LONGEST_MESSAGE = 2**27  # numbers; MPI counts are ints
-# Launchers say how many ranks they started in one of these.
-_LAUNCHER_SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")
 
 
 class Ranks:
@@ -29,16 +29,10 @@ class Ranks:
         self.size: int = comm.size
         node = comm.Split_type(MPI.COMM_TYPE_SHARED)
         self.on_this_node: int = node.size
-        cores = _cores()
-        sharers = sum(not cores.isdisjoint(other) for other in node.allgather(cores))
+        cores = allowed_cores()
+        self.sharing_cores = sum(not cores.isdisjoint(other) for other in node.allgather(cores))
         node.Free()
-        self._threads = max(len(cores) // sharers, 1)
         self._requests: list[Any] = []
-
-    @property
-    def default_threads(self) -> int:
-        """This rank's share of its cores, or zero if the user has told OpenMP."""
-        return 0 if "OMP_NUM_THREADS" in os.environ else self._threads
 
     def sum(self, values: RealArray) -> None:
         self._comm.Allreduce(self._mpi.IN_PLACE, values)
@@ -60,11 +54,6 @@ class Ranks:
 
     def broadcast(self, value: Any) -> Any:
         return self._comm.bcast(value)
-
-
-def _cores() -> frozenset[int]:
-    affinity = getattr(os, "sched_getaffinity", lambda _: range(os.cpu_count() or 1))
-    return frozenset(affinity(0))
 
 
 def communicator(comm: Any) -> Ranks | None:
@@ -102,23 +91,31 @@ def _attribute() -> int:
     return int(MPI.Comm.Create_keyval(delete_fn=lambda comm, key, ranks: ranks._comm.Free()))
 
 
-def launched_world() -> Any:
-    """MPI.COMM_WORLD if mpiexec or srun started several of this process, or else None."""
-    sizes = [os.environ[name] for name in _LAUNCHER_SIZES if name in os.environ]
-    if not sizes or sizes[0] == "1":
-        return None
-    try:
-        from mpi4py import MPI
-    except (ImportError, RuntimeError) as error:
-        raise ValueError(
-            f"this was started on {sizes[0]} ranks, which needs mpi4py (the extra 'mpi'): {error}"
-        ) from None
-    if MPI.COMM_WORLD.size == 1:
-        raise ValueError(
-            f"this was started on {sizes[0]} ranks, but mpi4py sees one: it uses another MPI "
-            "than the launcher"
+def thread_count(ranks: Ranks | None, requested: int | None) -> int:
+    """The most threads of this process: by default, ranks divide the cores that they share."""
+    if requested is None and ranks is not None and "OMP_NUM_THREADS" not in os.environ:
+        return max(len(allowed_cores()) // ranks.sharing_cores, 1)
+    return requested or openmp_threads()
+
+
+def warn_of_crowding(ranks: Ranks | None, threads: int) -> None:
+    """Warn, on rank 0, if the threads of any rank must take turns on their cores. Collective."""
+    cores, sharing = len(allowed_cores()), ranks.sharing_cores if ranks else 1
+    doubt = ""
+    if threads * sharing > cores:
+        who = f"{sharing} ranks have {threads * sharing}" if sharing > 1 else f"there are {threads}"
+        doubt = (
+            f"more threads than cores will slow the run: {who} threads, on {cores} allowed "
+            f"core{'s' * (cores > 1)}. Use fewer, or allow more cores: with Open MPI, by "
+            "mpiexec --bind-to none; with Slurm, by --cpus-per-task."
         )
-    return MPI.COMM_WORLD
+    elif threads > 1 and sharing > 1 and len(places()) > 1:
+        doubt = (
+            f"OpenMP binds the threads of {sharing} ranks to the same cores, which will slow the "
+            "run. Unset OMP_PROC_BIND and OMP_PLACES, or give each rank cores of its own."
+        )
+    if (doubts := [doubt for doubt in from_all(ranks, doubt) if doubt]) and is_root(ranks):
+        warn(doubts[0])
 
 
 def is_root(ranks: Ranks | None) -> bool:

@@ -21,6 +21,7 @@ from heomx._checks import (
 )
 from heomx._drive import core_drives
 from heomx._errors import InstabilityError, UnphysicalWarning, warn
+from heomx._memory import allocating
 from heomx._progress import Progress
 from heomx._result import Result
 from heomx._state import State, as_initial, product_state, read_rho
@@ -89,6 +90,7 @@ class Run:
         self._drives = core_drives(model.drives, self.times, self.tol, model._hbar)
         self.progress = Progress(progress if _mpi.is_root(ranks) else False)
 
+    @allocating("propagating")
     def advance(self, poll: Callable[[], Action] | None = None) -> bool:
         """Propagate until the end, and return True, or until `poll` says otherwise.
 

@@ -22,7 +22,7 @@ from heomx._checks import (
     describe,
 )
 from heomx._job import Decompositions, Job
-from heomx._memory import format_bytes, free_memory
+from heomx._memory import allocating, format_bytes, free_memory
 from heomx._model import Model
 from heomx._result import Result
 from heomx._run import Run
@@ -43,8 +43,8 @@ class HEOM:
     truncation: which ADOs are kept.
     closure: what stands in for the exponents and ADOs left out, or None for nothing.
     threads: by default OpenMP's count, where threads pay.
-    memory_limit: in bytes; by default what the machine or its control group has free. A job that
-        would not fit raises MemoryError before anything is built.
+    memory_limit: in bytes; by default what the machine, its control group and ulimit leave free.
+        A job that would not fit raises MemoryError before anything is built.
     comm: an mpi4py communicator to spread the hierarchy over. Every rank must then make the same
         calls with the same arguments, and `threads` and `memory_limit` are for one rank.
 
@@ -76,17 +76,20 @@ class HEOM:
         jumps = [(jump.operator, jump.rate * model._hbar) for jump in model.jumps]
         problem = model.hamiltonian, jumps, job.layout.baths, job.layout.rule, job.closure
         _mpi.require_same(ranks, "the model and its settings", *problem)
+        threads = _mpi.thread_count(ranks, self.threads)
         self._limit = self.memory_limit or self._free_memory()
         with _mpi.together(ranks):
             if not (needed := job.least_bytes()) <= self._limit:
                 raise job.refusal(needed, self._limit, self.memory_limit is not None)
-        self._core = _core.Solver(
-            *job.core_arguments,
-            jumps=jumps,
-            threads=self.threads or (ranks.default_threads if ranks else 0),
-            memory_limit=self._limit,
-            communicator=ranks,
-        )
+        _mpi.warn_of_crowding(ranks, threads)
+        with allocating("building the hierarchy"):
+            self._core = _core.Solver(
+                *job.core_arguments,
+                jumps=jumps,
+                threads=threads if ranks else self.threads or 0,
+                memory_limit=self._limit,
+                communicator=ranks,
+            )
         job.layout.hierarchy = self._core.hierarchy
 
     @property
@@ -277,7 +280,9 @@ class HEOM:
 
     def _free_memory(self) -> float:
         ranks = self._job.layout.communicator
-        return free_memory() / (ranks.on_this_node if ranks else 1)
+        return free_memory(
+            ranks.on_this_node if ranks else 1, _mpi.thread_count(ranks, self.threads)
+        )
 
     def _require_memory(self, propagator: str, parts: int, outputs: int) -> None:
         job = self._job

@@ -8,12 +8,14 @@ from heomx import _core
 from heomx._checks import ComplexArray
 from heomx._errors import UnphysicalWarning, warn
 from heomx._job import Job
+from heomx._memory import allocating
 from heomx._state import State, product_state, read_rho
 from heomx._validity import find_unphysical
 
 _EVOLVE = "The long-time state depends on the initial one: use evolve(rho0, times).final."
 
 
+@allocating("solving for the steady state")
 def steady_state(job: Job, core: "_core.Solver", tol: float, max_iterations: int) -> State:
     if job.model.drives:
         raise ValueError("a model with drives has no steady state: use evolve(rho0, times).final")

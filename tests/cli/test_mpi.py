@@ -101,3 +101,29 @@ def test_python_saves_and_checkpoints_on_all_ranks(heomx, tmp_path):
     """)
     heomx("", program=["script.py"], **on(2))
     assert_unbroken(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("launcher", "flag"),
+    [([], ""), (["env", "PMI_SIZE=1"], "--mpi")],
+    ids=["no size", "a wrong size"],
+)
+def test_launchers_that_do_not_tell_their_size(heomx, tmp_path, launcher, flag):
+    done = heomx(f"{RUN} {flag}", launcher=[MPIEXEC, "-pmi-port", "-n", "2", *launcher])
+    assert done.stdout.count("2 MPI ranks of 1 thread") == 1
+    assert_unbroken(tmp_path)
+
+
+def test_no_mpi_makes_each_process_a_run_of_its_own(heomx):
+    assert heomx("run in.toml --no-mpi", **on(2)).stdout.count("1 process of") == 2
+
+
+def test_tasks_that_mpi_does_not_join_are_refused(heomx):
+    step = {"SLURM_STEP_NUM_TASKS": "4"}
+    assert "--no-mpi" in heomx("run in.toml", 2, env=step).stderr
+    assert "1 process of" in heomx("run in.toml", env=step | {"SLURM_PTY_PORT": "1"}).stdout
+
+
+def test_ranks_that_crowd_their_cores_are_warned_of_once(heomx):
+    done = heomx(f"run in.toml --threads {psutil.cpu_count()}", **on(2))
+    assert done.stderr.count("more threads than cores") == 1

@@ -2,6 +2,7 @@
 
 import csv
 import os
+import sys
 from xml.etree import ElementTree
 
 import h5py
@@ -194,3 +195,20 @@ def test_a_run_truncated_by_importance_goes_on(heomx, tmp_path):
     result = hx.load(tmp_path / "out.h5")
     assert result.settings["truncation"] == hx.Importance(1e-3)
     assert len(result.final.ados) == result.stats["n_ados"]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs a limit on addresses")
+@pytest.mark.parametrize(
+    ("flag", "setting", "cause"),
+    [
+        ("-v", "", "is free (ulimit -v allows 1.54 GB in all)"),
+        ("-d", "", "is free (ulimit -d allows 1.54 GB in all)"),
+        ("-v", "memory_limit = 1e12", "refused more memory (ulimit -v allows 1.54 GB in all)"),
+    ],
+)
+def test_a_job_beyond_ulimit_is_refused_in_words(heomx, flag, setting, cause):
+    heomx.edit("[[100, 50], [50, 0]]", "{ diagonal = [0, 1, 2, 3, 4, 5, 6] }")
+    heomx.edit("terms = 1", "terms = 2")
+    heomx.edit("{ depth = 3 }", f"{{ depth = 7 }}\n{setting}")
+    shell = ["bash", "-c", f'ulimit {flag} 1500000; exec "$@"', "bash"]
+    assert cause in heomx("run in.toml", 2, launcher=shell).stderr

@@ -148,3 +148,11 @@ def test_a_flipped_bit_in_the_numbers_is_noticed(result, path):
         path.write_bytes(damaged)
         with pytest.raises(ValueError, match="damaged"):
             hx.load(path)
+
+
+@pytest.mark.parametrize("mode", ["r", "r+"])
+@pytest.mark.parametrize("locking", [None, True, False, "best-effort"])
+def test_a_file_loads_while_h5py_has_it_open(result, path, mode, locking):
+    with h5py.File(path, mode, locking=locking) as file:
+        np.testing.assert_array_equal(hx.load(path).final.ados, result.final.ados)
+        np.testing.assert_array_equal(file["times"], result.times)

@@ -14,10 +14,11 @@ from heomx._cli.job import add_job_arguments, positive, prepare
 from heomx._cli.outputs import Outputs
 from heomx._cli.status import Exit, Stopped, remark, say
 from heomx._cli.world import world
+from heomx._cores import allowed_cores
 from heomx._errors import InstabilityError
 from heomx._files.inputs import Input
 from heomx._files.signals import HeldSignals
-from heomx._mpi import together
+from heomx._mpi import from_all, thread_count, together
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -35,10 +36,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--resume", action="store_true", help="go on from the checkpoint or result, if any")
     add("--overwrite", action="store_true", help="replace files that exist")
     add("--progress", action="store_true", help="show the progress bar even in a log")
+    add(
+        "--mpi",
+        action=argparse.BooleanOptionalAction,
+        help="run as one of MPI's ranks, or alone (default: as the launcher's variables say)",
+    )
 
 
 def execute(options: argparse.Namespace) -> Exit:
-    world.join()
+    world.join(options.mpi)
     with _kept_warnings() as doubts:
         with together(world.ranks):
             source, job = prepare(options)
@@ -49,12 +55,25 @@ def execute(options: argparse.Namespace) -> Exit:
         report.describe_job(source, job)
         if world.ranks is not None:
             source.settings["comm"] = world.comm
-            report.line("MPI ranks", str(world.ranks.size))
+        _describe_processes(source.settings.get("threads"))
         try:
             return _solve(source, options, outputs, doubts)
         except Stopped as stop:
             stop.resumable = outputs.checkpoint is not None
             raise
+
+
+def _describe_processes(threads: int | None) -> None:
+    def over_ranks(count: int, noun: str) -> str:
+        least, most = min(counts := from_all(world.ranks, count)), max(counts)
+        return f"{least}{f' to {most}' * (most > least)} {noun}{'s' * (most > 1)}"
+
+    team = over_ranks(thread_count(world.ranks, threads), "thread")
+    cores = over_ranks(len(allowed_cores()), "core")
+    if world.ranks is None:
+        report.line("Runs on", f"1 process of {team}, with {cores} allowed")
+    else:
+        report.line("Runs on", f"{world.ranks.size} MPI ranks of {team}, each with {cores} allowed")
 
 
 @contextlib.contextmanager

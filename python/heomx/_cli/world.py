@@ -4,6 +4,7 @@ import time
 from typing import Any
 
 from heomx import _mpi
+from heomx._launchers import launched_world
 
 _PATIENCE = 10.0  # seconds that a rank with an error waits for the others to have it too
 
@@ -16,8 +17,8 @@ class World:
         self.ranks: _mpi.Ranks | None = None
         self._exit: Any = None
 
-    def join(self) -> None:
-        self.comm = _mpi.launched_world()
+    def join(self, mpi: bool | None) -> None:
+        self.comm = launched_world(mpi)
         self.ranks = _mpi.communicator(self.comm)
         if self.ranks is not None:
             self._exit = self.comm.Dup()  # the others may be inside a collective of their own

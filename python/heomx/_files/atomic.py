@@ -1,22 +1,50 @@
 """Files that appear whole or not at all, whenever the process dies or the disk fills."""
 
 import contextlib
-import glob
+import hashlib
 import io
 import os
+import re
 import secrets
+import socket
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import h5py
+import psutil
 
 from heomx._files.signals import HeldSignals
 from heomx._files.text import PathLike
 
 
-def _temporary(path: Path, token: str) -> Path:
-    return path.with_name(f".{path.name[:100]}.{token}.part")
+def _machine() -> str:
+    """A tag shared by just those processes that can look each other up by their ids."""
+    marks = [socket.gethostname()]
+    with contextlib.suppress(OSError):  # containers may share a host name
+        marks += (
+            Path("/proc/sys/kernel/random/boot_id").read_text(),
+            os.readlink("/proc/self/ns/pid"),
+        )
+    return hashlib.sha256(repr(marks).encode()).hexdigest()[:12]
+
+
+def _scratch_prefix(target: Path) -> str:
+    return f".{target.name[:50]}.{_machine()}-"
+
+
+def _scratch(target: Path) -> Path:
+    """A hidden name beside `target`, which tells the writer's machine and process."""
+    return target.with_name(f"{_scratch_prefix(target)}{os.getpid()}-{secrets.token_hex(4)}.part")
+
+
+def _remove_abandoned(target: Path) -> None:
+    """Remove the scratch files of killed writers. One on another machine may be alive."""
+    pattern = re.compile(re.escape(_scratch_prefix(target)) + r"(\d{1,9})-\w{8}\.part")
+    with contextlib.suppress(OSError):
+        for path in target.parent.iterdir():
+            if (match := pattern.fullmatch(path.name)) and not psutil.pid_exists(int(match[1])):
+                path.unlink(missing_ok=True)
 
 
 def _cannot_write(path: PathLike, error: OSError) -> OSError:
@@ -33,7 +61,7 @@ def check_writable(path: PathLike, overwrite: bool, remedy: str = "pass overwrit
             raise FileNotFoundError(f"there is no folder {Path(path).parent}")
         if overwrite and target.exists() and not os.access(target, os.W_OK):
             raise PermissionError("it is read-only")
-        probe = _temporary(target, secrets.token_hex(4))
+        probe = _scratch(target)
         probe.touch(exist_ok=False)
         probe.unlink()
     except OSError as error:
@@ -54,11 +82,9 @@ def _sync(path: Path, flags: int) -> None:
 def replacing(path: PathLike) -> Iterator[Path]:
     """A scratch path beside `path`, which takes its place once it is written and on the disk."""
     target = Path(os.path.realpath(path))
-    scratch = _temporary(target, secrets.token_hex(4))
+    scratch = _scratch(target)
     try:
-        pattern = _temporary(Path(glob.escape(target.name)), "?" * 8).name
-        for leftover in target.parent.glob(pattern):  # of a writer that was killed
-            leftover.unlink(missing_ok=True)
+        _remove_abandoned(target)
         yield scratch
         _sync(scratch, os.O_WRONLY)
         scratch.replace(target)
@@ -108,3 +134,4 @@ def new_hdf5(path: Path) -> Iterator[h5py.File]:
         finally:
             if raw.error:
                 raise raw.error
+        os.fsync(raw.fileno())

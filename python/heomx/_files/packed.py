@@ -5,13 +5,25 @@ ADOs at a time, so there is no second copy and a process needs no ADOs but its o
 """
 
 import os
+import zlib
 from pathlib import Path
+from typing import BinaryIO, NamedTuple
 
 import h5py
 import numpy as np
 
 from heomx._checks import RealArray
 from heomx._mpi import Ranks, from_all
+
+_READ_AT_ONCE = 2**20  # bytes
+
+
+class Extent(NamedTuple):
+    """A range of a file's bytes, and the CRC-32 of what was written there."""
+
+    start: int
+    stop: int
+    crc: int
 
 
 def checksum(packed: RealArray, ranks: Ranks | None) -> int:
@@ -31,15 +43,48 @@ def reserve(group: h5py.Group, shape: tuple[int, ...], total: int) -> int:
     return int(dataset.get_offset())
 
 
-def write_range(path: Path, offset: int, packed: RealArray, first: int, n_ados: int) -> None:
-    """Write the ADOs from `first` on, into the space reserved in a file that HDF5 has closed."""
+def write_range(
+    path: Path, offset: int, packed: RealArray, first: int, n_ados: int
+) -> list[Extent]:
+    """Write the ADOs from `first` on, into the space reserved in a file that HDF5 has closed.
+
+    Neighbouring ranks share a page of the file. An NFS client that may read the file, or delay the
+    write, sends whole pages, and so puts stale bytes over another node's. These flags forbid both.
+    """
     ado_bytes = packed.itemsize * packed.shape[2] * packed.shape[3]
-    with path.open("r+b") as file:
+    extents = []
+    with open(os.open(path, os.O_WRONLY | os.O_DSYNC), "wb", buffering=0) as file:
         for index, part in enumerate(packed):
-            file.seek(offset + (index * n_ados + first) * ado_bytes)
-            file.write(np.ascontiguousarray(part, "<f8").reshape(-1).data)
-        file.flush()
-        os.fsync(file.fileno())  # a sync on another node would not reach these pages
+            rest = np.ascontiguousarray(part, "<f8").reshape(-1).view(np.uint8).data
+            start = file.seek(offset + (index * n_ados + first) * ado_bytes)
+            extents.append(Extent(start, start + len(rest), zlib.crc32(rest)))
+            while rest:
+                rest = rest[file.write(rest) :]
+    return extents
+
+
+def extents_around(path: Path, offset: int, size: int) -> list[Extent]:
+    """What the file now holds before and after the `size` bytes reserved at `offset`."""
+    with path.open("rb") as file:
+        ranges = (0, offset), (offset + size, file.seek(0, os.SEEK_END))
+        return [Extent(start, stop, _crc(file, start, stop)) for start, stop in ranges]
+
+
+def read_back(path: Path, extents: list[Extent]) -> None:
+    """Raise OSError unless the storage itself, not this node's cache, holds these extents."""
+    with path.open("rb") as file:
+        if hasattr(os, "posix_fadvise"):
+            os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+        for start, stop, crc in extents:
+            if _crc(file, start, stop) != crc:
+                raise OSError("the file system gave back other bytes than were written to it")
+
+
+def _crc(file: BinaryIO, start: int, stop: int) -> int:
+    crc = 0
+    for at in range(file.seek(start), stop, _READ_AT_ONCE):
+        crc = zlib.crc32(file.read(min(stop - at, _READ_AT_ONCE)), crc)
+    return crc
 
 
 def read_range(dataset: h5py.Dataset, packed: RealArray, first: int) -> None:

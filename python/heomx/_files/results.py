@@ -81,17 +81,18 @@ def _tree(result: Result, time: float | None) -> dict[str, Tree]:
 
 def _write_outline(
     path: Path, tree: dict[str, Tree], final: State | None, checksum: int
-) -> tuple[Path, int]:
-    """Write all but the packed state, and return the file and the offset at which that belongs."""
-    offset = 0
+) -> tuple[int, list[packed.Extent]]:
+    """Write all but the packed state. Return the offset at which that belongs, and the rest."""
+    offset = size = 0
     with new_hdf5(path) as file:
         write_tree(file, tree)
         if final is not None:
             shape = (len(final._packed), final.n_ados, *final.rho.shape)
             offset = packed.reserve(file["final"], shape, checksum)
+            size = file["final/packed"].nbytes
         for name in (name for name in _DESCRIPTIONS if name in file):
             file[name].attrs["description"] = _DESCRIPTIONS[name]
-    return path, offset
+    return offset, packed.extents_around(path, offset, size)
 
 
 def write(
@@ -103,22 +104,26 @@ def write(
 ) -> None:
     """Replace `path` atomically. `time` is that of `result.final`, if not the last output's.
 
-    Collective: rank 0 writes the file, and then every rank its own ADOs into it.
+    Collective: rank 0 writes the file, and then every rank its own ADOs into it. When all
+    have written, each reads its share back, and only then does the new file replace the old.
     """
     final, place = result.final, None
+    written: list[packed.Extent] = []
     checksum = 0 if final is None else packed.checksum(final._packed, ranks)
     with contextlib.ExitStack() as replacement:
         with together(ranks):
             if is_root(ranks):
                 scratch = replacement.enter_context(replacing(path))
-                place = _write_outline(
-                    scratch, _tree(result, time) | (extra or {}), final, checksum
-                )
+                tree = _tree(result, time) | (extra or {})
+                offset, written = _write_outline(scratch, tree, final, checksum)
+                place = scratch, offset
         scratch, offset = from_root(ranks, place)
         with together(ranks):
             if final is not None:
                 first = final._layout.hierarchy.first if ranks else 0
-                packed.write_range(scratch, offset, final._packed, first, final.n_ados)
+                written += packed.write_range(scratch, offset, final._packed, first, final.n_ados)
+        with together(ranks):
+            packed.read_back(scratch, written)
         with together(ranks):
             replacement.close()
 
@@ -131,6 +136,23 @@ def save(result: Result, path: PathLike, overwrite: bool = False) -> None:
     write(result, path, ranks)
 
 
+def _open(path: PathLike) -> h5py.File:
+    """Open without a lock, as files are replaced and never changed.
+
+    If this process has the file open already, HDF5 insists on the locking that it was opened with.
+    """
+    for locking in (False, "best-effort", True):
+        try:
+            return h5py.File(path, "r", locking=locking)
+        except OSError as error:
+            if "already open for write" in str(error):
+                cause = "another program has it open for writing, or ended without closing it"
+                raise FileError(path, cause) from error
+            if "lock" not in str(error) or "match" not in str(error):
+                raise
+    return h5py.File(path, "r")
+
+
 @contextlib.contextmanager
 def reading(path: PathLike) -> Iterator[h5py.File]:
     """An open result file. Whatever goes wrong while it is read is blamed on the file."""
@@ -138,7 +160,7 @@ def reading(path: PathLike) -> Iterator[h5py.File]:
     if not h5py.is_hdf5(path):
         raise FileError(path, "this is not an HDF5 file, or its start is damaged")
     try:
-        with h5py.File(path, "r", locking=False) as file:  # files are replaced, never changed
+        with _open(path) as file:
             header = read_attributes(file)
             if header.get("format") != FORMAT:
                 raise FileError(path, "this HDF5 file is not a result of heomx")
