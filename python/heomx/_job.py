@@ -1,7 +1,9 @@
 """A model and its settings, checked and sized, with nothing large built yet."""
 
+import copy
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, TypeAlias
 
@@ -14,6 +16,7 @@ from heomx._layout import BathTerms, Layout
 from heomx._memory import allocating, format_bytes, ulimit_note
 from heomx._model import Model
 from heomx._mpi import Ranks
+from heomx._origin import origin
 from heomx._settings import Closure, Depth, FrequencyCutoff, IshizakiTanimura, Truncation
 
 Decompositions: TypeAlias = Decomposition | Sequence[Decomposition | None] | None
@@ -72,7 +75,21 @@ class Job:
             BathTerms(bath.coupling, *(getattr(expansion, name) for name in BathTerms._fields[1:]))
             for bath, expansion in zip(model.baths, self.expansions, strict=True)
         )
-        self.layout = Layout(baths, truncation._rule(model.hamiltonian, baths), communicator)
+        rule = truncation._rule(model.hamiltonian, baths)
+        self.layout = Layout(baths, rule, communicator, origin(model, self.settings))
+
+    def with_layout(self, stored: Layout) -> "Job":
+        """This job with the exponents, residuals and rule of `stored` in place of its own."""
+        job, own = copy.copy(self), self.layout
+        vars(job).pop("estimate", None)
+        pairs = zip(stored.baths, own.baths, strict=True)
+        baths = tuple(theirs._replace(coupling=mine.coupling) for theirs, mine in pairs)
+        job.layout = replace(own, baths=baths, rule=stored.rule)
+        job.expansions = tuple(
+            replace(expansion, **terms.exponents(), _error=None)
+            for expansion, terms in zip(self.expansions, baths, strict=True)
+        )
+        return job
 
     @property
     def settings(self) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +12,9 @@ from heomx import _core
 from heomx._checks import ComplexArray, RealArray
 from heomx._memory import allocating
 from heomx._mpi import Ranks
+
+# Each bath with its decomposition; the truncation; and the numbers that those two look at.
+Origin: TypeAlias = tuple[tuple[tuple[Any, Any], ...], Any, tuple[Any, ...]]
 
 
 class BathTerms(NamedTuple):
@@ -23,6 +26,10 @@ class BathTerms(NamedTuple):
     residual_amplitudes: ComplexArray
     residual_rates: ComplexArray
     transfers: Sequence[tuple[int, int, float]] = ()
+
+    def exponents(self) -> dict[str, Any]:
+        """All but the coupling, by the names that an Expansion has too."""
+        return {name: getattr(self, name) for name in self._fields[1:]}
 
 
 class Rule(NamedTuple):
@@ -39,11 +46,12 @@ class Layout:
     baths: tuple[BathTerms, ...]
     rule: Rule
     communicator: Ranks | None = None
+    origin: Origin | None = None  # what it was chosen for; the oldest pickles do not say
 
     def __reduce__(self) -> tuple[Any, ...]:
         if self.ranks > 1:
             raise TypeError("a state spread over MPI ranks cannot be pickled; use a checkpoint")
-        return Layout, (self.baths, self.rule)
+        return Layout, (self.baths, self.rule, None, self.origin)
 
     @property
     def ranks(self) -> int:

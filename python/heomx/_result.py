@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from heomx._checks import ComplexArray, RealArray
 from heomx._model import Model
+from heomx._origin import origin
 from heomx._state import State
 
 
@@ -36,6 +37,11 @@ class Result:
     error_estimate: float | None = None
     converged: bool | None = None
     history: str | None = None
+
+    def __setstate__(self, fields: dict[str, Any]) -> None:
+        vars(self).update(fields)
+        if self.final is not None and self.final._layout.origin is None:  # as in old pickles
+            self.final._layout.origin = origin(self.model, self.settings)
 
     @property
     def populations(self) -> NDArray[Any]:

@@ -21,6 +21,7 @@ from heomx._checks import (
 )
 from heomx._drive import core_drives
 from heomx._errors import InstabilityError, UnphysicalWarning, warn
+from heomx._layout import Layout
 from heomx._memory import allocating
 from heomx._progress import Progress
 from heomx._result import Result
@@ -51,8 +52,8 @@ class Run:
         propagator: str,
         progress: bool | None = None,
     ) -> None:
+        self.solver = solver = solver._for(rho0)
         model, layout, d = solver.model, solver._job.layout, solver.model.dimension
-        self.solver = solver
         start = as_initial(rho0, "rho0", layout, d)
         self.times = as_times(times)
         self.observables = _observables(observables, d)
@@ -89,6 +90,17 @@ class Run:
         }
         self._drives = core_drives(model.drives, self.times, self.tol, model._hbar)
         self.progress = Progress(progress if _mpi.is_root(ranks) else False)
+
+    def adopt(self, stored: Layout) -> None:
+        """Change to the exponents and rule of a checkpoint, which must then fill `packed`."""
+        if (solver := self.solver._with_layout(stored)) is self.solver:
+            return
+        layout, parts, core = solver._job.layout, len(self.packed), solver._core
+        with _mpi.together(layout.communicator):
+            solver._require_memory(self.propagator, parts, len(self.times))
+        self.solver = solver
+        self.packed = np.zeros((parts, layout.hierarchy.local_size, *self.initial.shape))
+        self.stats.update(n_ados=solver.n_ados, kernel=core.kernel, threads=core.threads)
 
     @allocating("propagating")
     def advance(self, poll: Callable[[], Action] | None = None) -> bool:

@@ -1,5 +1,6 @@
 """The solver that users hold."""
 
+import copy
 import os
 from collections.abc import Mapping
 from contextlib import closing
@@ -21,9 +22,12 @@ from heomx._checks import (
     as_tolerance,
     describe,
 )
+from heomx._errors import warn
 from heomx._job import Decompositions, Job
+from heomx._layout import Layout
 from heomx._memory import allocating, format_bytes, free_memory
 from heomx._model import Model
+from heomx._origin import same_origin
 from heomx._result import Result
 from heomx._run import Run
 from heomx._settings import NZ2, Closure, Truncation
@@ -91,6 +95,35 @@ class HEOM:
                 communicator=ranks,
             )
         job.layout.hierarchy = self._core.hierarchy
+        self._twin: HEOM | None = None
+
+    def _with_layout(self, stored: Layout) -> "HEOM":
+        """This solver, or if it chose otherwise, a twin with the exponents and rule of `stored`."""
+        stored = Layout(stored.baths, stored.rule, self._job.layout.communicator)
+        if not stored.difference(self._job.layout):
+            return self
+        if (twin := self._twin) is None or stored.difference(twin._job.layout):
+            twin = copy.copy(self)
+            twin._build(self._job.with_layout(stored))
+            self._twin = twin
+        return twin
+
+    def _for(self, state: object) -> "HEOM":
+        """The solver to go on from `state`, which another release may have given other exponents.
+
+        A state of other baths or settings gets this solver, which will refuse it.
+        """
+        if not isinstance(state, State) or len(state.rho) != self.model.dimension:
+            return self
+        stored, own = state._layout, self._job.layout
+        if stored.ranks != own.ranks or not stored.difference(own) or not same_origin(stored, own):
+            return self
+        if stored.origin is None:
+            warn(
+                "this state is of the same baths, but has other exponents and no record of its "
+                "settings. It keeps the exponents and truncation that it was stored with."
+            )
+        return self._with_layout(stored)
 
     @property
     def model(self) -> Model:
@@ -201,10 +234,10 @@ class HEOM:
                 f"times must not be negative, got {delays[0]:g}; in a steady state, "
                 "⟨A(-t) B⟩ is the conjugate of ⟨B†(t) A†⟩"
             )
-        start = as_initial(
-            self.steady_state() if state is None else state, "state", self._job.layout, d
-        )
-        result = self.evolve(b @ start, np.union1d([0.0], delays), {"A": a}, tol)
+        state = self.steady_state() if state is None else state
+        solver = self._for(state)
+        start = as_initial(state, "state", solver._job.layout, d)
+        result = solver.evolve(b @ start, np.union1d([0.0], delays), {"A": a}, tol)
         return result.expect["A"][-len(delays) :].astype(complex)
 
     def absorption(
@@ -256,8 +289,9 @@ class HEOM:
                 "state must be a State, from steady_state() or Result.final, as the currents "
                 f"depend on its ADOs; got {describe(state)}"
             )
-        state._check(self._job.layout, self.model.dimension, "state")
-        return _heat.heat_currents(self._job, state, time)
+        job = self._for(state)._job
+        state._check(job.layout, self.model.dimension, "state")
+        return _heat.heat_currents(job, state, time)
 
     @overload
     def generator(self, sparse: Literal[False] = False) -> "LinearOperator[np.complex128]": ...
@@ -299,7 +333,16 @@ class HEOM:
 
     def __reduce__(self) -> tuple[Any, ...]:
         settings = self._job.settings.values()
-        return type(self), (self.model, *settings, self.threads, self.memory_limit, self.comm)
+        arguments = self.model, *settings, self.threads, self.memory_limit, self.comm
+        return type(self), arguments, Layout(self._job.layout.baths, self._job.layout.rule)
+
+    def __setstate__(self, stored: Layout) -> None:
+        vars(self).update(vars(self._with_layout(stored)))
+
+    def __copy__(self) -> "HEOM":
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        return twin
 
     def __repr__(self) -> str:
         settings = ", ".join(map(str, self._job.settings.values()))

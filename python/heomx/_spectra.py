@@ -104,11 +104,15 @@ class Spectrum:
                 "state must be a State, from steady_state() or Result.final, as its ADOs hold "
                 f"the Stokes shift; got {describe(state)}"
             )
-        if state._layout.rule == self.excited._job.layout.rule != layout.rule:
+        stored = excited._for(state)._job.layout
+        if state._layout.rule == stored.rule and excited._job.layout.rule != layout.rule:
             raise ValueError(
                 f"{self.excited.truncation} keeps other ADOs for a spectrum than for this state; "
                 "leave state out, or truncate by Depth or FrequencyCutoff"
             )
+        if not state._layout.difference(stored):
+            self.solver = self.solver._with_layout(stored)
+            layout = self.solver._job.layout
         state._check(layout, len(self.energies), "state")
         packed, rho = np.kron(_SWAP, state._packed), np.kron(_SWAP, state.rho)
         return self._lineshape(State(packed, layout, rho, 2 * state._scale, physical=False))

@@ -71,6 +71,24 @@ def test_a_full_disk_on_one_rank_keeps_the_last_checkpoint(heomx):
     resume_and_compare(heomx)
 
 
+def test_ranks_go_on_with_the_stored_exponents(heomx, tmp_path):
+    (tmp_path / "later.py").write_text("""if True:
+        import sys, heomx as hx
+        from heomx import _cli, _job
+        expand = _job.expand
+        _job.expand = lambda bath, _, **rest: expand(bath, hx.Matsubara(2), **rest)
+        sys.exit(_cli.main())
+    """)
+    heomx.edit("stop = 500", "stop = 10")
+    heomx(RUN)
+    for stop, launch in ((20, on(2)), (30, {})):
+        heomx.edit(f"stop = {stop - 10}", f"stop = {stop}")
+        assert (
+            "as stored: 35 ADOs" in heomx(f"{RUN} --resume", program=["later.py"], **launch).stdout
+        )
+    assert_unbroken(tmp_path)
+
+
 def test_errors_are_told_once_and_end_all_ranks(heomx, tmp_path):
     (tmp_path / "out.h5").touch()
     assert heomx(RUN, 2, **on(2)).stderr.count("exists already") == 1

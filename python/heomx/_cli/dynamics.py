@@ -58,8 +58,13 @@ def _resume(checkpoints: Checkpoints, outputs: Outputs, overwrite: bool) -> None
         return
     if len(found) == 2 and not overwrite:
         checkpoints.check(found[1])  # it will be replaced, so it must be of this run too
+    run, fresh = checkpoints.run, checkpoints.run.solver
     checkpoints.restore(found[0])
-    run = checkpoints.run
+    if run.solver is not fresh:
+        job = run.solver._job
+        report.line(
+            "Hierarchy", f"as stored: {job.format_size()}, from {job.layout.modes} exponents"
+        )
     report.line("Resuming", f"at t = {run.solver.model._format_time(run.time)}, from {found[0]}")
 
 

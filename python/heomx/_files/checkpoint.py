@@ -14,7 +14,7 @@ from heomx._files import packed, results
 from heomx._files.atomic import check_writable
 from heomx._files.signals import HeldSignals
 from heomx._files.text import FileError, PathLike
-from heomx._files.tree import Tree, differences, from_tree, read_tree, to_tree
+from heomx._files.tree import Tree, differences, read_tree, to_tree
 from heomx._mpi import from_all, from_root, is_root, together
 from heomx._run import Action, Run
 
@@ -97,6 +97,9 @@ class Checkpoints:
         self.check(path)
         run = self.run
         with together(self.ranks), results.reading(path) as file:
+            layout = results.read_layout(file["final"], run.solver.model)
+        run.adopt(layout)  # another machine or release may have chosen other exponents
+        with together(self.ranks), results.reading(path) as file:
             final = file["final"]
             reached = float(final.attrs["time"])
             rows = self._rows(file["times"][()], reached, path)
@@ -133,11 +136,6 @@ class Checkpoints:
         yield from found
         if found:  # which would explain all of the rest
             return
-        # Fitted exponents may differ between machines and releases.
-        layout = results.read_layout(file["final"], from_tree(model))
-        layout.communicator = job.layout.communicator
-        if difference := layout.difference(job.layout):
-            yield f"the hierarchy there is not the one here: {difference}"
         norms = start["norm_of_ados"], self.start["norm_of_ados"]
         if not np.isclose(*norms, rtol=1e-8, atol=0):
             yield "the initial state has other ADOs there than here"

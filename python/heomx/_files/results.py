@@ -25,6 +25,7 @@ from heomx._files.tree import (
 from heomx._layout import BathTerms, Layout, Rule
 from heomx._model import Model
 from heomx._mpi import Ranks, from_root, is_root, together
+from heomx._origin import origin
 from heomx._result import Result
 from heomx._state import State, read_rho
 
@@ -66,7 +67,7 @@ def _tree(result: Result, time: float | None) -> dict[str, Tree]:
     }
     if final is not None:
         layout = final._layout
-        terms = [{k: v for k, v in b._asdict().items() if k != "coupling"} for b in layout.baths]
+        terms = [bath.exponents() for bath in layout.baths]
         tree["final"] = {
             "time": float(result.times[-1]) if time is None else time,
             "scale": final._scale,
@@ -192,7 +193,8 @@ def read_layout(final: h5py.Group, model: Model) -> Layout:
         baths.append(BathTerms(bath.coupling, **arrays, transfers=transfers))
     attributes = read_attributes(final)
     bound = from_tree(read_tree(final["bound"])) if "bound" in final else attributes["bound"]
-    return Layout(tuple(baths), Rule(attributes["rule"], _tuples(bound)))
+    chosen_for = origin(model, from_tree(read_tree(final.file["settings"])))
+    return Layout(tuple(baths), Rule(attributes["rule"], _tuples(bound)), origin=chosen_for)
 
 
 def _read_state(final: h5py.Group, model: Model) -> State:

@@ -57,7 +57,7 @@ class _HEOM(HEOM):
         super()._build(job)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        _, (_, *settings) = super().__reduce__()
+        _, (_, *settings), _ = super().__reduce__()
         return _HEOM, (self._layout, replace(self.model, drives=()), *settings)
 
 
