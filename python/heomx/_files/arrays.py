@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from heomx._checks import ComplexArray, RealArray, is_hermitian
+from heomx._files import extras
 from heomx._files.grid import Grid, Row, read_grid
 from heomx._files.labels import check_order, data_rows, layout_of, matrix_rows, table_rows
 from heomx._files.numbers import parse_number
@@ -112,13 +113,21 @@ def _check_columns(
 
 
 def read_table(
-    path: PathLike, columns: Sequence[int] | None = None, decimal: Decimal | None = None
+    path: PathLike,
+    columns: Sequence[int] | None = None,
+    decimal: Decimal | None = None,
+    states: int | None = None,
 ) -> RealArray:
-    """The real numbers in a file, as (rows, columns). `columns` picks some, counted from 1."""
+    """The real numbers in a file, as (rows, columns). `columns` picks some, counted from 1.
+
+    With `states`, the table holds a dipole for each of so many states, which it may number.
+    """
     source = _read(path, decimal, MAX_TIMES)
     if isinstance(source, Grid):
-        rows = table_rows(source) if columns is None else data_rows(source)
+        rows = extras.without_size(data_rows(source), path, states)
+        extras.check_summaries(rows, path)
         if columns is not None:
+            extras.check_numbering(rows, path)
             for line, cells in rows:
                 _check_columns(columns, len(cells), path, line)
             if source.separator == " ":  # where a missing entry would shift the others
@@ -127,9 +136,17 @@ def read_table(
         elif [bool(_ABSCISSA.match(name)) for name in source.header] == [False, True]:
             cause = f"the column {source.header[1]!r} must come first; or give columns = [2, 1]"
             raise FileError(path, cause, rows[0].line - 1)
+        else:
+            rows = table_rows(rows, source)
         values = _numbers(rows, source.separator, decimal, path)
         _check_rectangle(rows, path)
         table = np.array(values)
+        if states is None:
+            extras.check_sums(table.real, rows, path)
+            if columns is None:
+                extras.check_abscissa(rows, source.header, path)
+        elif columns is None and extras.is_numbered(rows, source.header, path):
+            table = table[:, 1:]
     else:
         table = source
         if table.ndim != 2:
@@ -192,6 +209,9 @@ def read_matrix(
             rows = matrix_rows(source)
             check_size(len(rows))
             check_order(source)
+            extras.check_summaries(data_rows(source), path)
+            if rows[0].cells == list(filter(None, source.rows[-len(rows)].cells)):  # no labels yet
+                extras.check_corner(rows, path)
             values = _numbers(rows, source.separator, decimal, path)
             if not layout_of([len(row) for row in values]):
                 _check_rectangle(rows, path)

@@ -66,9 +66,9 @@ def _without_first_column(rows: list[Row]) -> list[Row]:
     return [Row(row.line, row.cells[1:]) for row in rows]
 
 
-def table_rows(grid: Grid) -> list[Row]:
-    """The cells of a table alone."""
-    rows = drop_padding(data_rows(grid), grid.separator)
+def table_rows(rows: list[Row], grid: Grid) -> list[Row]:
+    """The cells of a table alone, from its data rows."""
+    rows = drop_padding(rows, grid.separator)
     if grid.header[:1] == [""] and _counts([row.cells[0] for row in rows]):
         rows = _without_first_column(rows)  # the index of a data frame
     return _drop_labels(rows, grid.separator)

@@ -280,5 +280,5 @@ def dipoles(value: object, info: ValidationInfo) -> ComplexArray:
             rows: Any = [numbers(row if isinstance(row, list) else [row]) for row in value]
         else:
             form = TableFile.model_validate({"file": value} if isinstance(value, str) else value)
-            rows = read_table(known.path(form.file), form.columns, form.decimal)
+            rows = read_table(known.path(form.file), form.columns, form.decimal, len(known.labels))
         return as_dipoles(rows, len(known.labels))
