@@ -80,3 +80,11 @@ def test_a_mistake_is_one_line_with_its_place(heomx, tmp_path, old, new, message
     [line] = heomx("check in.toml", 2).stderr.splitlines()
     assert line.startswith("heomx: error: in.toml")
     assert message in line
+
+
+def test_every_bath_shows_its_reorganization_energy(heomx):
+    given = '[[baths]]\ncoupling = "1"\nexponents = { amplitudes = ["900-600j"], rates = [50] }\n'
+    heomx.edit("[method]", f"{given}[method]")
+    out = heomx("check in.toml").stdout
+    assert "77 K; reorganization energy 35 cm" in out
+    assert "exponents; reorganization energy 12 cm" in out

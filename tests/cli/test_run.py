@@ -212,3 +212,15 @@ def test_a_job_beyond_ulimit_is_refused_in_words(heomx, flag, setting, cause):
     heomx.edit("{ depth = 3 }", f"{{ depth = 7 }}\n{setting}")
     shell = ["bash", "-c", f'ulimit {flag} 1500000; exec "$@"', "bash"]
     assert cause in heomx("run in.toml", 2, launcher=shell).stderr
+
+
+def test_tol_says_which_outputs_it_covers(heomx, tmp_path):
+    heomx.edit("[[100, 50], [50, 0]]", "[[100]]")
+    heomx.edit(
+        'decomposition = { kind = "pade", terms = 1 }\ntruncation = { depth = 3 }',
+        "tol = 1e-3\n[spectra]\ndipoles = [1]\nfrequencies = { start = 0, stop = 200, points = 3 }",
+    )
+    out = heomx("run in.toml -o out.h5").stdout
+    assert "spectra: not covered by tol" in out
+    for text in (out, hx.load(tmp_path / "out.h5").history):
+        assert "does not cover the spectra" in text

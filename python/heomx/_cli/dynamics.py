@@ -3,6 +3,7 @@
 import argparse
 import contextlib
 import time
+from dataclasses import replace
 from typing import Any
 
 import heomx as hx
@@ -47,8 +48,9 @@ def converge(source: Input, options: argparse.Namespace) -> hx.Result:
     say(f"\n{result.history}\n")
     report.describe_settings(result.settings)
     verdict = "converged" if result.converged else "not converged"
-    report.line("Error", f"about {result.error_estimate:.1e}; {verdict}")
-    return result
+    report.line("Error", f"about {result.error_estimate:.1e} in ρ(t); {verdict}")
+    report.line("", coverage := report.coverage(source))
+    return replace(result, history=f"{result.history}\n{coverage}")
 
 
 def _resume(checkpoints: Checkpoints, outputs: Outputs, overwrite: bool) -> None:

@@ -6,10 +6,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from heomx._baths import Bath
 from heomx._cli.status import say
 from heomx._files.inputs import Input
 from heomx._files.tables import Table
 from heomx._job import Job
+from heomx._units import Units
 
 _ROWS, _WIDTH = 21, 100
 
@@ -41,23 +43,47 @@ def describe_settings(settings: dict[str, object]) -> None:
         line(name.capitalize(), str(setting))
 
 
+def _describe_bath(bath: Bath, units: Units | None) -> str:
+    if (given := bath.exponents) is not None:  # λ = -Im ∫₀^∞ C dt
+        terms = np.r_[
+            given.amplitudes / given.rates, given.residual_amplitudes / given.residual_rates
+        ]
+        text, energy = "given as exponents", -terms.sum().imag
+    else:
+        assert bath.spectral_density is not None
+        temperature = f"{bath.temperature:g} K" if units else f"T = {bath.temperature:g}"
+        text = f"{bath.spectral_density} at {temperature}"
+        energy = bath.spectral_density.reorganization
+    return f"{text}; reorganization energy {energy:z.6g}{f' {units.energy}' if units else ''}"
+
+
+def coverage(source: Input) -> str:
+    """Which outputs `tol` and its error estimate are about."""
+    file = source._file
+    others = {
+        "the steady state": file.steady_state,
+        "the heat currents": file.heat_currents,
+        "the correlation functions": file.correlations,
+        "the spectra": file.spectra,
+    }
+    text = "The error estimate covers only ρ at the output times: populations and observables."
+    if names := [name for name, section in others.items() if section]:
+        text += f" It does not cover {' or '.join(names)}, whose error may be far larger."
+    return text
+
+
 def describe_job(source: Input, job: Job | None) -> None:
     model, units = source.model, source.model.units
     terms = {"state": model.labels, "bath": model.baths, "jump": model.jumps, "drive": model.drives}
     counts = [f"{len(x)} {name}{'s' * (len(x) > 1)}" for name, x in terms.items() if x]
     scale = "ħ = k_B = 1" if units is None else f"energies in {units.energy}"
     line("Model", f"{', '.join(counts)}; {scale}")
-    baths = [
-        "given as exponents"
-        if bath.exponents is not None
-        else f"{bath.spectral_density} at "
-        + (f"{bath.temperature:g} K" if units else f"T = {bath.temperature:g}")
-        for bath in model.baths
-    ]
+    baths = [_describe_bath(bath, units) for bath in model.baths]
     for first, name in runs(baths):
         line(name, baths[first])
     if job is None:
         line("Method", f"chosen during the run, for an error below {source.settings['tol']:g}")
+        line("", coverage(source))
     else:
         describe_settings(job.settings if baths else {})
         line("Hierarchy", f"{job.format_size()}, from {job.layout.modes} exponents")

@@ -123,6 +123,9 @@ def _solve(source: Input, options: argparse.Namespace, outputs: Outputs, doubts:
             break
         tables[name], outputs.extra[name] = [table], table.tree()
         report.show(table)
+        if source._converges:
+            doubts.append(f"{name}: not covered by tol; check it with finer settings of your own")
+            say(f"  {doubts[-1]}")
 
     if tables:
         say(f"\nTook {report.duration(time.monotonic() - begun)}.")
