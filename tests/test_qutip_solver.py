@@ -1,6 +1,7 @@
 """heomx.qutip against QuTiP itself, on the same arguments."""
 
 import copy
+import importlib
 import subprocess
 import sys
 
@@ -289,3 +290,9 @@ def test_bad_input():
 def test_qutip_stays_optional():
     code = "import sys, heomx; assert 'qutip' not in sys.modules"
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_an_older_qutip_is_refused(monkeypatch):
+    monkeypatch.setattr("qutip.__version__", "5.2.0")
+    with pytest.raises(ImportError, match=r"5\.3\.1 or later, found 5\.2\.0"):
+        importlib.reload(importlib.import_module("heomx.qutip"))

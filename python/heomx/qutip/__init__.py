@@ -4,9 +4,19 @@ The baths and the results are QuTiP's own classes, passed on so that one import 
 """
 
 import importlib.util
+import re
 
 if importlib.util.find_spec("qutip") is None:
     raise ModuleNotFoundError("heomx.qutip needs QuTiP: pip install 'heomx[qutip]'", name="qutip")
+
+import qutip
+
+# Older releases lack `approximate`, or treat a non-Hermitian H otherwise.
+if [int(n) for n in re.findall(r"\d+", qutip.__version__)[:3]] < [5, 3, 1]:
+    raise ImportError(
+        f"heomx.qutip needs QuTiP 5.3.1 or later, found {qutip.__version__}: "
+        "pip install --upgrade 'heomx[qutip]'"
+    )
 
 from qutip.solver.heom import (
     Bath,
