@@ -25,6 +25,8 @@ Decompositions: TypeAlias = Decomposition | Sequence[Decomposition | None] | Non
 class Job:
     """`Job(model, **settings)` gives the expansions, layout and `estimate` of a job of any size."""
 
+    rotating = False  # whether the model is already in the frame of its optical coherences
+
     def __init__(
         self,
         model: Model,

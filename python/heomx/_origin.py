@@ -56,8 +56,8 @@ def _could_be(stored: BathTerms, own: BathTerms, scheme: object) -> bool:
         fits = count == len(own.rates) and np.allclose(stored.rates, own.rates, 1e-9, 0)
     if not fits:
         return False
-    rates = np.abs(np.r_[own.rates, stored.rates])
-    s = np.geomspace(rates.min() / 3, rates.max() * 3, 16) + 0j if len(rates) else np.ones(1) + 0j
+    rates = np.abs(np.r_[own.rates, stored.rates]) if count else np.ones(1)
+    s = np.geomspace(rates.min() / 3, rates.max() * 3, 16).astype(complex)
     theirs, mine = _whole(stored, s), _whole(own, s)
     return bool(np.abs(theirs - mine).max() <= 1e-4 * np.abs(mine).max())
 

@@ -23,6 +23,7 @@ from heomx._drive import core_drives
 from heomx._errors import InstabilityError, UnphysicalWarning, warn
 from heomx._layout import Layout
 from heomx._memory import allocating
+from heomx._optical import optical_error
 from heomx._progress import Progress
 from heomx._result import Result
 from heomx._state import State, as_initial, product_state, read_rho
@@ -171,7 +172,7 @@ class Run:
         return values.real.copy() if len(self.packed) == 1 and is_hermitian(observable) else values
 
     def warn_of_doubts(self) -> None:
-        """Give at most one warning each about the physics, the fit and the propagation."""
+        """Give at most one warning each about physics, fit, closure and propagation."""
         job = self.solver._job
         if fault := find_unphysical(self.out[: self.done], self.scale, self.physical):
             when = job.model._format_time(self.times[fault[0]])
@@ -183,6 +184,15 @@ class Run:
             warn(
                 "coherence outlives the horizon of the fitted exponents, so late outputs may be "
                 f"off by about {error:.1g}. Pass horizon={span:g} to Fit."
+            )
+        states = np.asarray(
+            self.out[: self.done if model.drives else 1] / (self.scale or 1), complex
+        )
+        if error := optical_error(job, states, span):
+            warn(
+                "NZ2 loses its correction on a coherence across an optical gap, so the result may "
+                f"be off by about {error:.1g}. Use closure=RF2() or IshizakiTanimura(), or for a "
+                "linear spectrum, absorption or emission."
             )
         if self.stats["error"] > 100 * self.tol:
             warn(

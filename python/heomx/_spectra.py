@@ -85,6 +85,7 @@ class Spectrum:
         self.energies, self.excitons = np.linalg.eigh(hamiltonian)
         self.excited = solver
         self.solver = _like(solver, doubled(model, hamiltonian), solver.truncation)
+        self.solver._job.rotating = True
 
     def absorption(self) -> RealArray:
         start = np.kron(_SWAP, np.eye(len(self.energies), dtype=complex))
