@@ -78,3 +78,21 @@ def test_numbered_dipoles(file, components, names):
 
 def test_a_component_that_counts_is_kept_if_it_is_named(file):
     assert read_table(file("x y\n1 0\n2 1"), states=2).tolist() == [[1, 0], [2, 1]]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "site,x,y,note\n1,1,0,ok\n2,2,1,ok",
+        "site,x,y,z\n1,1,0,\n2,2,1,",
+        "site x y\n1.0 1 0\n2.0 2 1",
+        "site x y\nA 1 0\nB 2 1",
+    ],
+)
+def test_the_header_is_matched_to_its_columns(file, text):
+    assert read_table(file(text), states=2).tolist() == [[1, 0], [2, 1]]
+
+
+def test_a_numbering_in_a_later_column_is_refused(file):
+    with pytest.raises(ValueError, match="line 2: the column 'site' numbers"):
+        read_table(file("x y site\n0.5 0 1\n0 1 2"), states=2)

@@ -145,7 +145,7 @@ def read_table(
             extras.check_sums(table.real, rows, path)
             if columns is None:
                 extras.check_abscissa(rows, source.header, path)
-        elif columns is None and extras.is_numbered(rows, source.header, path):
+        elif columns is None and extras.is_numbered(rows, source, path):
             table = table[:, 1:]
     else:
         table = source

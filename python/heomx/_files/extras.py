@@ -1,12 +1,12 @@
 """Numbers in a file that are not its data: sizes, totals, and the numbering of rows and columns."""
 
 import re
-from itertools import pairwise
+from itertools import pairwise, zip_longest
 
 import numpy as np
 
 from heomx._checks import RealArray
-from heomx._files.grid import Row, is_number
+from heomx._files.grid import Grid, Row, is_number
 from heomx._files.numbers import parse_number
 from heomx._files.text import FileError, PathLike
 
@@ -93,13 +93,28 @@ def check_corner(rows: list[Row], path: PathLike) -> None:
         raise FileError(path, cause, rows[0].line)
 
 
-def is_numbered(rows: list[Row], header: list[str], path: PathLike) -> bool:
+def _names(rows: list[Row], grid: Grid) -> list[str]:
+    """The header's name for each column of `rows`, which are the grid's last, less their labels."""
+    raw = [row.cells for row in grid.rows[-len(rows) :]]
+    columns = list(zip_longest(*raw, fillvalue=""))
+    header = [""] * (len(columns) - len(grid.header)) + grid.header
+    named = zip(columns, header, strict=False)  # used up in order, as two columns may be equal
+    kept = zip(*(row.cells for row in rows), strict=True)
+    return [next((name for cells, name in named if cells == column), "") for column in kept]
+
+
+def is_numbered(rows: list[Row], grid: Grid, path: PathLike) -> bool:
     """Whether the first column of dipoles numbers the states, and is no component."""
     first, width = [row.cells[0] for row in rows], len(rows[0].cells)
     if width == 1:
         return False
-    name = header[-width] if len(header) >= width else ""
-    if _INDEX.fullmatch(name) and all(cell.isdecimal() for cell in first):
+    name, *others = _names(rows, grid)
+    for i, other in enumerate(others, 1):
+        column = [row.cells[i] for row in rows]
+        if _INDEX.fullmatch(other) and (_counts(column) or _are_residues(column)):
+            cause = f"the column {other!r} numbers the states; put it first, or give columns"
+            raise FileError(path, cause, rows[0].line)
+    if _INDEX.fullmatch(name) and (_counts(first) or all(cell.isdecimal() for cell in first)):
         return True
     if _COMPONENT.match(name) or not (_counts(first) or _are_residues(first)):
         return False
