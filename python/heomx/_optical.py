@@ -13,6 +13,7 @@ from heomx._settings import NZ2
 
 _HARM = 1e-3  # in ρ, relative to its trace norm
 _GAP = 10  # an optical gap is at least so many times a bath's width and its slowest rate
+_MIXING = 0.02  # and the bath shifts its two levels, but hardly couples them
 
 
 def optical_error(job: Job, states: ComplexArray, span: float) -> float:
@@ -38,9 +39,11 @@ def optical_error(job: Job, states: ComplexArray, span: float) -> float:
         )
         shifts, squares = coupling.diagonal().real, np.abs(coupling) ** 2
         both, apart = np.outer(shifts, shifts), (shifts[:, None] - shifts) ** 2
-        left = squares @ kernel
-        taken += left + left.conj().T - both * (kernel + kernel.conj().T)
-        right += left.diagonal()[:, None] + left.diagonal().conj() - 2 * both * kernel[0, 0].real
+        left, spans = squares @ kernel, squares > _MIXING**2 * apart
+        own = left.diagonal()[:, None] + left.diagonal().conj() - 2 * both * kernel[0, 0].real
+        spans &= squares > 1e-20 * squares.max()  # more than rounding
+        right += ~spans * own
+        taken += ~spans * (left + left.conj().T - both * (kernel + kernel.conj().T))
         # The explicit modes' lineshape ∫∫ C is about t Ĉ(2/t), both early and late.
         lineshape = t * expansion._laplace(2 / t).real
         escape = (spectrum * squares).sum(axis=1) - (spectrum * squares).diagonal()
