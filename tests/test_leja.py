@@ -7,7 +7,10 @@ import heomx as hx
 from random_models import hermitian
 from small_models import SX, SZ
 
-pytestmark = pytest.mark.filterwarnings("ignore::heomx.UnphysicalWarning")
+# Some tests use a residual only to set a rate of damping.
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::heomx.UnphysicalWarning", "ignore:the residual exponents are too slow"
+)
 STIFF = hx.Pade(8), hx.Depth(2)
 
 
