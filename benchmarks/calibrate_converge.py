@@ -18,8 +18,8 @@ import numpy as np
 from calibration_models import dephasing, problem
 
 import heomx as hx
-from heomx._converge.expansions import Levels
-from heomx._job import Job
+from heomx._hierarchy.problem import Job
+from heomx._studies.levels import Levels
 
 MOST_NUMBERS = 1.3e6  # ADOs × d² of the largest reference; a drive costs about four times as much
 

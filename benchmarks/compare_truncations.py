@@ -10,7 +10,7 @@ import warnings
 import numpy as np
 
 import heomx as hx
-from heomx._job import Job
+from heomx._hierarchy.problem import Job
 
 REFERENCES = {
     "fmo": (hx.Fit(terms=4), hx.Importance(1e-9)),

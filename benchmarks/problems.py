@@ -32,7 +32,8 @@ def forget_decompositions() -> None:
 
 @functools.cache
 def _caches() -> list[Any]:
-    modules = [module for name, module in sys.modules.items() if name.startswith("heomx._baths")]
+    layers = "heomx._physics", "heomx._expansion"
+    modules = [module for name, module in sys.modules.items() if name.startswith(layers)]
     return [item for m in modules for item in vars(m).values() if hasattr(item, "cache_clear")]
 
 

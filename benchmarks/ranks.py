@@ -11,7 +11,7 @@ from problems import CASES, array, fmo, model, peak_bytes, print_header, print_r
 
 import heomx as hx
 from heomx import _core
-from heomx._job import Job
+from heomx._hierarchy.problem import Job
 
 
 def on_each_rank() -> None:

@@ -2,35 +2,27 @@
 
 from typing import TYPE_CHECKING, Any
 
-from heomx._baths import (
-    Bath,
-    Brownian,
-    Debye,
-    Expansion,
-    Exponents,
-    Fit,
-    Matsubara,
-    Ohmic,
-    Pade,
-    SpectralDensity,
-    Tabulated,
-)
-from heomx._converge import converge
-from heomx._cores import unbind_main_thread as _unbind_main_thread
-from heomx._drive import Drive
+from heomx import _old_pickles
 from heomx._embedding import get_include
-from heomx._errors import ConvergenceWarning, InstabilityError, UnphysicalWarning
-from heomx._files import load, read_input
-from heomx._importance import Importance
-from heomx._model import Jump, Model
-from heomx._result import Result
-from heomx._settings import NZ2, RF2, Depth, FrequencyCutoff, IshizakiTanimura
+from heomx._expansion.decompositions import Fit, Matsubara, Pade
+from heomx._expansion.expansion import Expansion
+from heomx._hierarchy.closures import NZ2, RF2, Depth, FrequencyCutoff, IshizakiTanimura
+from heomx._hierarchy.importance import Importance
+from heomx._hierarchy.state import State
+from heomx._physics.bath import Bath, Exponents
+from heomx._physics.densities import Brownian, Debye, Ohmic, SpectralDensity
+from heomx._physics.drive import Drive
+from heomx._physics.model import Jump, Model
+from heomx._physics.tabulated import Tabulated
+from heomx._physics.units import Units
+from heomx._result import Result, load
 from heomx._solver import HEOM
-from heomx._state import State
-from heomx._units import Units
+from heomx._studies.converge import converge
+from heomx._support.cores import unbind_main_thread as _unbind_main_thread
+from heomx._support.errors import ConvergenceWarning, InstabilityError, UnphysicalWarning
 
 if TYPE_CHECKING:
-    from heomx._files.inputs import Input
+    from heomx._inputs.reading import Input, read_input
 
 __all__ = [
     "HEOM",
@@ -67,17 +59,22 @@ __all__ = [
     "read_input",
 ]
 
+_old_pickles.install()
 _unbind_main_thread()
 
 
 def __getattr__(name: str) -> Any:
     """What is slow to load comes on demand."""
-    if name == "Input":
-        from heomx._files.inputs import Input
+    if name in ("Input", "read_input"):
+        from heomx._inputs import reading
 
-        return Input
+        return getattr(reading, name)
     if name == "__version__":
-        from heomx._files.tree import version
+        from heomx._storage.object_trees import version
 
         return version()
     raise AttributeError(f"module 'heomx' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

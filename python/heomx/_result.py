@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from heomx._checks import ComplexArray, RealArray
-from heomx._model import Model
-from heomx._origin import origin
-from heomx._state import State
+from heomx._hierarchy.origin import origin
+from heomx._hierarchy.state import State
+from heomx._physics.model import Model
+from heomx._support.checks import ComplexArray, RealArray
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -52,7 +52,7 @@ class Result:
 
     def save(self, path: str | os.PathLike[str], overwrite: bool = False) -> None:
         """Write an HDF5 file that `heomx.load` reads."""
-        from heomx._files.results import save
+        from heomx._storage.results import save
 
         save(self, path, overwrite=overwrite)
 
@@ -60,3 +60,15 @@ class Result:
         span = f" to {self.model._format_time(self.times[-1])}" if len(self.times) else ""
         settings = ", ".join(map(str, self.settings.values()))
         return f"<Result: d = {self.model.dimension}, {len(self.times)} times{span}; {settings}>"
+
+
+def load(path: str | os.PathLike[str], final: bool = True) -> Result:
+    """The Result in an HDF5 file from `Result.save`, `heomx run` or a checkpoint.
+
+    final: whether to read the last hierarchy too, which may be most of the file.
+
+    Raises ValueError if the file is damaged or of a newer format.
+    """
+    from heomx._storage import results
+
+    return results.load(path, final)

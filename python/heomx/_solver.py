@@ -9,9 +9,20 @@ from typing import TYPE_CHECKING, Any, Literal, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from heomx import _core, _generator, _heat, _mpi, _steady
-from heomx._baths import Expansion
-from heomx._checks import (
+from heomx import _core
+from heomx._expansion.expansion import Expansion
+from heomx._hierarchy.closures import NZ2, Closure, Truncation
+from heomx._hierarchy.layout import Layout
+from heomx._hierarchy.origin import same_origin
+from heomx._hierarchy.problem import Decompositions, Job
+from heomx._hierarchy.propagation import Run
+from heomx._hierarchy.state import State, as_initial
+from heomx._observables import generator, heat_currents, steady_state
+from heomx._observables.spectra import Spectrum
+from heomx._physics.model import Model
+from heomx._result import Result
+from heomx._support import mpi
+from heomx._support.checks import (
     ComplexArray,
     MatrixLike,
     RealArray,
@@ -22,17 +33,8 @@ from heomx._checks import (
     as_tolerance,
     describe,
 )
-from heomx._errors import warn
-from heomx._job import Decompositions, Job
-from heomx._layout import Layout
-from heomx._memory import allocating, format_bytes, free_memory
-from heomx._model import Model
-from heomx._origin import same_origin
-from heomx._result import Result
-from heomx._run import Run
-from heomx._settings import NZ2, Closure, Truncation
-from heomx._spectra import Spectrum
-from heomx._state import State, as_initial
+from heomx._support.errors import warn
+from heomx._support.ram import allocating, format_bytes, free_memory
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -70,8 +72,8 @@ class HEOM:
         if memory_limit is not None:
             memory_limit = as_positive(memory_limit, "memory_limit")
         self._threads, self._memory_limit, self._comm = threads, memory_limit, comm
-        ranks = _mpi.communicator(comm)
-        with _mpi.together(ranks):
+        ranks = mpi.communicator(comm)
+        with mpi.together(ranks):
             job = Job(model, decomposition, truncation, closure, ranks)
         self._build(job)
 
@@ -79,13 +81,13 @@ class HEOM:
         self._job, model, ranks = job, job.model, job.layout.communicator
         jumps = [(jump.operator, jump.rate * model._hbar) for jump in model.jumps]
         problem = model.hamiltonian, jumps, job.layout.baths, job.layout.rule, job.closure
-        _mpi.require_same(ranks, "the model and its settings", *problem)
-        threads = _mpi.thread_count(ranks, self.threads)
+        mpi.require_same(ranks, "the model and its settings", *problem)
+        threads = mpi.thread_count(ranks, self.threads)
         self._limit = self.memory_limit or self._free_memory()
-        with _mpi.together(ranks):
+        with mpi.together(ranks):
             if not (needed := job.least_bytes()) <= self._limit:
                 raise job.refusal(needed, self._limit, self.memory_limit is not None)
-        _mpi.warn_of_crowding(ranks, threads)
+        mpi.warn_of_crowding(ranks, threads)
         with allocating("building the hierarchy"):
             self._core = _core.Solver(
                 *job.core_arguments,
@@ -199,7 +201,7 @@ class HEOM:
             if checkpoint is None:
                 run.advance()
             else:
-                from heomx._files.checkpoint import drive
+                from heomx._storage.checkpoint import drive
 
                 drive(run, checkpoint, checkpoint_every, resume)
         run.warn_of_doubts()
@@ -212,7 +214,7 @@ class HEOM:
         model has no unique steady state, and RuntimeError if the solve does not converge.
         """
         tol, limit = as_tolerance(tol), as_count(max_iterations, "max_iterations", minimum=1)
-        return _steady.steady_state(self._job, self._core, tol, limit)
+        return steady_state.steady_state(self._job, self._core, tol, limit)
 
     def correlation(
         self,
@@ -291,7 +293,7 @@ class HEOM:
             )
         job = self._for(state)._job
         state._check(job.layout, self.model.dimension, "state")
-        return _heat.heat_currents(job, state, time)
+        return heat_currents.heat_currents(job, state, time)
 
     @overload
     def generator(self, sparse: Literal[False] = False) -> "LinearOperator[np.complex128]": ...
@@ -304,7 +306,7 @@ class HEOM:
         """
         if self._job.layout.ranks > 1:
             raise ValueError("the generator needs the whole hierarchy: use a solver without comm")
-        return (_generator.sparse_matrix if sparse else _generator.linear_operator)(self)
+        return (generator.sparse_matrix if sparse else generator.linear_operator)(self)
 
     def _room(self, needed: float) -> float:
         """The memory limit as it stands now. The tables count as needed, so also as free."""
@@ -315,7 +317,7 @@ class HEOM:
     def _free_memory(self) -> float:
         ranks = self._job.layout.communicator
         return free_memory(
-            ranks.on_this_node if ranks else 1, _mpi.thread_count(ranks, self.threads)
+            ranks.on_this_node if ranks else 1, mpi.thread_count(ranks, self.threads)
         )
 
     def _require_memory(self, propagator: str, parts: int, outputs: int) -> None:

@@ -74,9 +74,10 @@ def test_a_full_disk_on_one_rank_keeps_the_last_checkpoint(heomx):
 def test_ranks_go_on_with_the_stored_exponents(heomx, tmp_path):
     (tmp_path / "later.py").write_text("""if True:
         import sys, heomx as hx
-        from heomx import _cli, _job
-        expand = _job.expand
-        _job.expand = lambda bath, _, **rest: expand(bath, hx.Matsubara(2), **rest)
+        from heomx import _cli
+        from heomx._hierarchy import problem
+        expand = problem.expand
+        problem.expand = lambda bath, _, **rest: expand(bath, hx.Matsubara(2), **rest)
         sys.exit(_cli.main())
     """)
     heomx.edit("stop = 500", "stop = 10")

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from heomx._files import schema
-from heomx._files.inputs import Input
-from heomx._files.results import unit_names
-from heomx._files.tables import Table
+from heomx._hierarchy.state import State
+from heomx._inputs import schema
+from heomx._inputs.reading import Input
 from heomx._result import Result
 from heomx._solver import HEOM
-from heomx._state import State
+from heomx._storage.results import unit_names
+from heomx._storage.tables import Table
 
 
 @dataclass

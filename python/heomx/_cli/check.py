@@ -4,14 +4,14 @@ import argparse
 import textwrap
 
 from heomx import _core
-from heomx._checks import is_hermitian
 from heomx._cli import report
-from heomx._cli.job import add_job_arguments, positive, prepare
+from heomx._cli.arguments import add_job_arguments, positive, prepare
 from heomx._cli.status import Exit, say
-from heomx._files.inputs import Input
-from heomx._job import Job
-from heomx._memory import format_bytes, free_memory
-from heomx._spectra import doubled
+from heomx._hierarchy.problem import Job
+from heomx._inputs.reading import Input
+from heomx._observables.spectra import doubled
+from heomx._support.checks import is_hermitian
+from heomx._support.ram import format_bytes, free_memory
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -10,10 +10,10 @@ import heomx as hx
 from heomx._cli import report
 from heomx._cli.outputs import Outputs
 from heomx._cli.status import Failure, remark, say
-from heomx._files.checkpoint import Checkpoints
-from heomx._files.inputs import Input
-from heomx._mpi import from_root
-from heomx._run import Run
+from heomx._hierarchy.propagation import Run
+from heomx._inputs.reading import Input
+from heomx._storage.checkpoint import Checkpoints
+from heomx._support.mpi import from_root
 
 CHECKPOINT_EVERY = 600.0
 

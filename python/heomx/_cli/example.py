@@ -4,7 +4,7 @@ import argparse
 import sys
 
 from heomx._cli.status import Exit, say
-from heomx._files.bundled import bundled_model, bundled_models
+from heomx._inputs.bundled import bundled_model, bundled_models
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

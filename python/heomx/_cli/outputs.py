@@ -8,16 +8,16 @@ from pathlib import Path
 
 import numpy as np
 
+from heomx._cli.plot import check_plot, write_plot
 from heomx._cli.status import Failure, say
 from heomx._cli.world import world
-from heomx._files import results
-from heomx._files.atomic import check_writable
-from heomx._files.inputs import Input
-from heomx._files.plot import check_plot, write_plot
-from heomx._files.tables import Table, write_csv
-from heomx._files.tree import Tree, read_tree
-from heomx._mpi import together
+from heomx._inputs.reading import Input
 from heomx._result import Result
+from heomx._storage import results
+from heomx._storage.atomic import check_writable
+from heomx._storage.object_trees import Tree, read_tree
+from heomx._storage.tables import Table, write_csv
+from heomx._support.mpi import together
 
 
 class Outputs:

@@ -6,12 +6,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from heomx._baths import Bath
 from heomx._cli.status import say
-from heomx._files.inputs import Input
-from heomx._files.tables import Table
-from heomx._job import Job
-from heomx._units import Units
+from heomx._hierarchy.problem import Job
+from heomx._inputs.reading import Input
+from heomx._physics.bath import Bath
+from heomx._physics.units import Units
+from heomx._storage.tables import Table
 
 _ROWS, _WIDTH = 21, 100
 

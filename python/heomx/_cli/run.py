@@ -10,15 +10,15 @@ from pathlib import Path
 import numpy as np
 
 from heomx._cli import analyses, dynamics, report
-from heomx._cli.job import add_job_arguments, positive, prepare
+from heomx._cli.arguments import add_job_arguments, positive, prepare
 from heomx._cli.outputs import Outputs
 from heomx._cli.status import Exit, Stopped, remark, say
 from heomx._cli.world import world
-from heomx._cores import allowed_cores
-from heomx._errors import InstabilityError
-from heomx._files.inputs import Input
-from heomx._files.signals import HeldSignals
-from heomx._mpi import from_all, thread_count, together
+from heomx._inputs.reading import Input
+from heomx._support.cores import allowed_cores
+from heomx._support.errors import InstabilityError
+from heomx._support.mpi import from_all, thread_count, together
+from heomx._support.signals import HeldSignals
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

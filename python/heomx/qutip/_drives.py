@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import qutip
 
-from heomx._checks import ComplexArray, RealArray
-from heomx._drive import Drive
+from heomx._physics.drive import Drive
+from heomx._support.checks import ComplexArray, RealArray
 from heomx.qutip._liouvillian import pad, parts
 
 _CHUNK = 1024

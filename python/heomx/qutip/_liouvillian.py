@@ -11,8 +11,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from heomx._checks import ComplexArray, is_hermitian
-from heomx._errors import warn
+from heomx._support.checks import ComplexArray, is_hermitian
+from heomx._support.errors import warn
 
 Jumps: TypeAlias = list[tuple[ComplexArray, float]]
 

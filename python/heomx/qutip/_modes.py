@@ -14,9 +14,9 @@ import qutip
 from numpy.typing import NDArray
 from qutip.solver import heom
 
-from heomx._baths.terms import NO_TERMS, Terms, join
-from heomx._checks import ComplexArray, RealArray, as_hermitian, describe, is_hermitian
-from heomx._layout import BathTerms, Layout, Rule
+from heomx._expansion.terms import NO_TERMS, Terms, join
+from heomx._hierarchy.layout import BathTerms, Layout, Rule
+from heomx._support.checks import ComplexArray, RealArray, as_hermitian, describe, is_hermitian
 
 _SAME = 1e-9  # fits give conjugate exponents to about this
 

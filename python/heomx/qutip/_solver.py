@@ -11,7 +11,14 @@ import numpy as np
 import qutip
 from qutip.solver import heom
 
-from heomx._checks import (
+from heomx._hierarchy.closures import Closure, Depth
+from heomx._hierarchy.layout import Layout
+from heomx._hierarchy.problem import Job
+from heomx._hierarchy.propagation import Run
+from heomx._hierarchy.state import State, product_state
+from heomx._physics.model import Jump, Model
+from heomx._solver import HEOM
+from heomx._support.checks import (
     ComplexArray,
     RealArray,
     as_complex,
@@ -22,18 +29,11 @@ from heomx._checks import (
     as_times,
     describe,
 )
-from heomx._job import Job
-from heomx._layout import Layout
-from heomx._model import Jump, Model
-from heomx._progress import Progress
-from heomx._run import Run
-from heomx._settings import Closure, Depth
-from heomx._solver import HEOM
-from heomx._state import State, product_state
+from heomx._support.progress import Progress
 from heomx.qutip._drives import drives, split_terms
+from heomx.qutip._environments import whole_terms
 from heomx.qutip._liouvillian import pad, static_system
 from heomx.qutip._modes import Ados, Modes, as_baths
-from heomx.qutip._whole import whole_terms
 
 _SAMPLES = 5000  # a coefficient's features are found down to this share of the run, or max_step
 

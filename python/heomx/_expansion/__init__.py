@@ -1,0 +1,1 @@
+"""Matsubara, Padé and fits: a bath's C(t) as a few exponents and a residual."""

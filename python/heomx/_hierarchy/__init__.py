@@ -1,0 +1,1 @@
+"""Truncations, closures and states, and the built problem that propagates them."""

@@ -1,0 +1,126 @@
+"""A truncation that gives each mode as much depth as its strength calls for."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from heomx._hierarchy.closures import Truncation
+from heomx._hierarchy.layout import BathTerms, Rule
+from heomx._support.checks import ComplexArray, RealArray, as_tolerance
+
+# These come from the errors of seeded models at equal numbers of ADOs; the optimum is flat.
+_SATURATION = 0.4  # the largest share of its parent's weight that an ADO can have
+_SHARING = 0.75  # with B baths, each mode that an ADO holds divides its weight by B^this
+_CANCELLING = 0.6  # two terms cancel if their sum lacks this share of their squared norms
+
+
+@dataclass(frozen=True)
+class Importance(Truncation):
+    """Keep the ADOs whose estimated weight, relative to ρ, is at least `threshold`.
+
+    An ADO follows from its parent as (ν_k + iω_ab)⁻¹ ∘ L_k⁺ ρ and acts back through L_k⁻. With
+    S_k the size of that round trip over its rate, its weight is about Π_k S_k^n_k / n_k!, so
+    weak or fast modes get less depth than strong, slow ones. The first tier is always kept.
+    """
+
+    threshold: float
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "threshold", as_tolerance(self.threshold, "threshold"))
+
+    def _rule(self, hamiltonian: ComplexArray, baths: Sequence[BathTerms]) -> Rule:
+        budget = -math.log(self.threshold)
+        most = math.ceil(budget / -math.log(_SATURATION))
+        rows = []
+        for mode in weigh_modes(hamiltonian, baths):
+            # Rounded, so that a saved state matches the same settings on another machine.
+            costs = np.round(mode.costs(most) / budget, 8) if mode.strength else np.empty(0)
+            costs[:1] = np.minimum(costs[:1], 1)
+            rows.append(tuple(costs[costs <= 1].tolist()))
+        return Rule("budget", tuple(rows))
+
+
+class Mode(NamedTuple):
+    """`strength` is S_k. A `mixed` mode has meaning only together with others of its bath."""
+
+    strength: float
+    mixed: bool
+    baths: int
+
+    def costs(self, most: int) -> RealArray:
+        """-log of the weight of 1, 2, ... `most` quanta."""
+        n = np.arange(1.0, most + 1)
+        if self.mixed:  # equal steps bound the group's total, which no change of its basis alters
+            return n * math.log(1 / _SATURATION + 2 / self.strength)
+        steps = np.log(1 / _SATURATION + n / self.strength)
+        return np.asarray(np.cumsum(steps) + _SHARING * math.log(self.baths))
+
+
+def weigh_modes(hamiltonian: ComplexArray, baths: Sequence[BathTerms]) -> list[Mode]:
+    """The modes of all baths, in order. Conjugates and groups take their largest strength."""
+    energies, basis = np.linalg.eigh(hamiltonian)
+    gaps = (energies[:, None] - energies).ravel()
+    modes = []
+    for bath in (bath for bath in baths if len(bath.rates)):
+        partner = np.abs(bath.rates[:, None] - bath.rates.conj()).argmin(axis=1)
+        partner = np.where(bath.rates.imag == 0, np.arange(len(partner)), partner)
+        strengths = _strengths(bath, partner, basis, gaps)
+        group, mixed = _groups(bath, partner, strengths)
+        for own, is_mixed in zip(group, mixed, strict=True):
+            modes.append(Mode(float(strengths[group == own].max()), bool(is_mixed), len(baths)))
+    return modes
+
+
+def transition_shares(coupling: ComplexArray, basis: ComplexArray) -> RealArray:
+    """|V_ab|² of the traceless part of V, flattened, with a sum of one unless all are zero."""
+    traceless = coupling - coupling.trace() / len(basis) * np.eye(len(basis))
+    sizes = np.abs(basis.conj().T @ traceless @ basis).ravel()
+    return np.asarray((sizes / (np.linalg.norm(sizes) or 1)) ** 2)
+
+
+def _strengths(
+    bath: BathTerms, partner: NDArray[np.intp], basis: ComplexArray, gaps: RealArray
+) -> RealArray:
+    """S_k = ‖L_k⁻‖ ‖L_k⁺‖ ⟨|ν_k + iω_ab|⁻²⟩, averaged over the transitions that V makes."""
+    a = bath.amplitudes
+    low, high = np.linalg.eigvalsh(bath.coupling)[[0, -1]]
+    if (spread := high - low) <= 1e-14 * max(high, -low):
+        return np.zeros(len(a))
+    response = np.abs(bath.rates[:, None] + 1j * gaps) ** -2 @ transition_shares(
+        bath.coupling, basis
+    )
+    # A multiple of the identity in V drops out of L⁻, but through L⁺ it displaces the bath.
+    raising = np.abs(a) * spread + np.abs(a - a[partner].conj()) * max(low, -high, 0)
+    return np.asarray(spread * raising * response)
+
+
+def _groups(
+    bath: BathTerms, partner: NDArray[np.intp], strengths: RealArray
+) -> tuple[NDArray[np.intp], NDArray[np.bool_]]:
+    """A label for each mode, shared by those that must be treated alike, and which are mixed.
+
+    Modes are mixed by transfers, or if their terms of C(t) largely cancel: unequal depths would
+    undo the cancellation, and a hierarchy of strong modes then diverges.
+    """
+    a = bath.amplitudes / (np.abs(bath.amplitudes).max() or 1)
+    overlaps = (a[:, None] * a.conj() / (bath.rates[:, None] + bath.rates.conj())).real
+    group = np.arange(len(a))
+    links = [list(transfer[:2]) for transfer in bath.transfers]
+    while True:  # what is left of a group may cancel with a further term
+        for i, j in links:
+            group[group == group[j]] = group[i]
+        members = (group[:, None] == group).astype(float)
+        sums = members @ overlaps @ members
+        strong = members @ (strengths > 1) > 0
+        share = np.where(strong[:, None] & strong, _CANCELLING / 2, _CANCELLING)
+        cancelling = -2 * sums > share * (sums.diagonal()[:, None] + sums.diagonal())
+        if not (links := np.argwhere(cancelling & (members == 0)).tolist()):
+            break
+    linked = np.flatnonzero(members.sum(axis=1) > 1)
+    for i, j in enumerate(partner):
+        group[group == group[j]] = group[i]
+    return group, np.isin(group, group[linked])

@@ -1,0 +1,125 @@
+"""What the numbers in a state mean: the modes, the ADOs kept, and the real packed form."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from heomx import _core
+from heomx._support.checks import ComplexArray, RealArray
+from heomx._support.mpi import Ranks
+from heomx._support.ram import allocating
+
+# Each bath with its decomposition; the truncation; and the numbers that those two look at.
+Origin: TypeAlias = tuple[tuple[tuple[Any, Any], ...], Any, tuple[Any, ...]]
+
+
+class BathTerms(NamedTuple):
+    """The arguments of `_core.Bath`, as plain data."""
+
+    coupling: ComplexArray
+    amplitudes: ComplexArray
+    rates: ComplexArray
+    residual_amplitudes: ComplexArray
+    residual_rates: ComplexArray
+    transfers: Sequence[tuple[int, int, float]] = ()
+
+    def exponents(self) -> dict[str, Any]:
+        """All but the coupling, by the names that an Expansion has too."""
+        return {name: getattr(self, name) for name in self._fields[1:]}
+
+
+class Rule(NamedTuple):
+    """A constructor of `_core.Truncation` and its argument, in plain numbers and tuples."""
+
+    kind: Literal["depth", "frequency", "budget", "members"]
+    value: Any
+
+
+@dataclass(eq=False)
+class Layout:
+    """The description of a hierarchy. It pickles, and builds the hierarchy only when asked."""
+
+    baths: tuple[BathTerms, ...]
+    rule: Rule
+    communicator: Ranks | None = None
+    origin: Origin | None = None  # what it was chosen for; the oldest pickles do not say
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        if self.ranks > 1:
+            raise TypeError("a state spread over MPI ranks cannot be pickled; use a checkpoint")
+        return Layout, (self.baths, self.rule, None, self.origin)
+
+    @property
+    def ranks(self) -> int:
+        return 1 if self.communicator is None else self.communicator.size
+
+    @property
+    def modes(self) -> int:
+        return sum(len(bath.rates) for bath in self.baths)
+
+    @cached_property
+    def core_arguments(self) -> "tuple[list[_core.Bath], _core.Truncation]":
+        truncation = getattr(_core.Truncation, self.rule.kind)(self.rule.value)
+        return [_core.Bath(*bath) for bath in self.baths], truncation
+
+    @cached_property
+    def hierarchy(self) -> "_core.Hierarchy":
+        """A solver assigns its own, so that there is one copy."""
+        with allocating("building the hierarchy"):
+            return _core.Hierarchy(*self.core_arguments)
+
+    @cached_property
+    def partner_offsets(self) -> NDArray[np.int8]:
+        return self.hierarchy.partner_offsets()
+
+    def difference(self, other: "Layout") -> str | None:
+        """Why states of the two layouts cannot be mixed, or None if they can.
+
+        Couplings and residuals may differ: an ADO is a moment of the explicit modes alone.
+        """
+        if other is self:
+            return None
+        mine, theirs = ([len(bath.rates) for bath in x.baths] for x in (self, other))
+        if mine != theirs:
+            return f"{mine} exponents per bath against {theirs}"
+        for j, (a, b) in enumerate(zip(self.baths, other.baths, strict=True)):
+            pairs = (a.rates, b.rates), (a.amplitudes, b.amplitudes), (a.transfers, b.transfers)
+            if not all(_close(*pair) for pair in pairs):
+                return f"other exponents in baths[{j}]"
+        if self.rule != other.rule:
+            if any(np.iterable(x.rule.value) for x in (self, other)):
+                return "another truncation"
+            return "truncated at {} {:g} against {} {:g}".format(*self.rule, *other.rule)
+        if self.ranks != other.ranks:
+            return f"{self.ranks} MPI ranks against {other.ranks}"
+        return None
+
+    def pack(self, ados: ComplexArray) -> RealArray:
+        """The two-part state of complex ADOs: Z_n = ((1 - i) ρ_n + (1 + i) ρ_n̄ᵀ) / 2."""
+        partners = ados[np.arange(len(ados)) + self.partner_offsets]
+        z = (0.5 - 0.5j) * ados + (0.5 + 0.5j) * partners.mT
+        return np.ascontiguousarray([z.real, z.imag])
+
+    def unpack(self, packed: RealArray) -> ComplexArray:
+        """The complex ADOs of a packed state."""
+        return unpack(packed, packed[:, np.arange(packed.shape[1]) + self.partner_offsets])
+
+
+def unpack(own: RealArray, partner: RealArray) -> ComplexArray:
+    """ρ_n = ((1 + i) Z_n + (1 - i) Z_n̄ᵀ) / 2, from the parts of ADOs n and of their partners n̄."""
+    ados = np.empty(own.shape[1:], complex)
+    np.add(own[0], partner[0].mT, out=ados.real)
+    np.subtract(own[0], partner[0].mT, out=ados.imag)
+    if len(own) == 2:
+        ados.real -= own[1] - partner[1].mT
+        ados.imag += own[1] + partner[1].mT
+    ados /= 2
+    return ados
+
+
+def _close(a: Any, b: Any) -> bool:
+    return np.shape(a) == np.shape(b) and np.allclose(a, b, rtol=1e-9, atol=0)

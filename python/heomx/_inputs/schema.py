@@ -1,0 +1,368 @@
+"""The keys of an input file. A new option is a field here, and a new class a line in a table.
+
+Keys are read in the order in which they stand here, so the system is known to all that follow it.
+"""
+
+import contextlib
+import re
+from collections.abc import Callable
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    ByteSize,
+    Field,
+    PlainValidator,
+    TypeAdapter,
+    ValidationInfo,
+    model_validator,
+)
+
+import heomx as hx
+from heomx._hierarchy.propagation import PROPAGATORS
+from heomx._inputs import values
+from heomx._inputs.values import (
+    KeyFault,
+    Section,
+    TableFile,
+    blaming,
+    check_keys,
+    construct,
+    context,
+    split_kind,
+)
+from heomx._physics.model import _labels
+from heomx._support.checks import (
+    ComplexArray,
+    RealArray,
+    as_choice,
+    as_times,
+    as_tolerance,
+    describe,
+)
+from heomx._text.decoding import MAX_COUPLING_ELEMENTS, MAX_TIMES
+
+# { kind = "name", ... } takes the arguments of the class as its other keys.
+Kinds = dict[str, Callable[..., Any]]
+DENSITIES: Kinds = {
+    "debye": hx.Debye,
+    "brownian": hx.Brownian,
+    "ohmic": hx.Ohmic,
+    "tabulated": hx.Tabulated,
+}
+DECOMPOSITIONS: Kinds = {"matsubara": hx.Matsubara, "pade": hx.Pade, "fit": hx.Fit}
+CLOSURES: Kinds = {
+    "nz2": hx.NZ2,
+    "rf2": hx.RF2,
+    "ishizaki-tanimura": hx.IshizakiTanimura,
+    "none": lambda: None,
+}
+# { name = value } takes the one argument of the class.
+TRUNCATIONS: Kinds = {
+    "depth": hx.Depth,
+    "frequency": hx.FrequencyCutoff,
+    "importance": hx.Importance,
+}
+
+
+def _of_kind(kinds: Kinds) -> PlainValidator:
+    def build(value: object) -> Any:
+        kind, table = split_kind(value, kinds)
+        return construct(kinds[kind], table)
+
+    return PlainValidator(build)
+
+
+def _truncation(table: object) -> Any:
+    if not isinstance(table, dict) or len(table) != 1:
+        forms = " or ".join(f"{{ {name} = ... }}" for name in TRUNCATIONS)
+        raise ValueError(f"expected {forms}, got {describe(table)}")
+    check_keys(table, TRUNCATIONS)
+    [(name, value)] = table.items()
+    with blaming(name):
+        return TRUNCATIONS[name](value)
+
+
+def _density(value: object, info: ValidationInfo) -> hx.SpectralDensity:
+    if isinstance(value, list) and value:
+        parts = []
+        for position, part in enumerate(value):
+            with blaming(position):
+                parts.append(_density(part, info))
+        return sum(parts[1:], parts[0])
+    kind, table = split_kind(value, DENSITIES)
+    if kind == "tabulated":
+        check_keys(table, [*hx.Tabulated.__match_args__, *TableFile.model_fields])
+        if source := {key: table.pop(key) for key in TableFile.model_fields if key in table}:
+            if table.keys() & {"frequencies", "values"}:
+                raise ValueError("expected either a file, or frequencies and values")
+            columns = TableFile.model_validate(source).read(context(info), "frequency", "value")
+            table["frequencies"], table["values"] = columns
+    density: hx.SpectralDensity = construct(DENSITIES[kind], table)
+    return density
+
+
+def _exponents(table: object) -> hx.Exponents:
+    if isinstance(table, dict):
+        check_keys(table, hx.Exponents.__match_args__)
+        table = dict(table)
+        for key in table:
+            with blaming(key):
+                table[key] = values.numbers(table[key])
+    return construct(hx.Exponents, table)
+
+
+def _couplings(value: object, info: ValidationInfo) -> list[ComplexArray]:
+    known = context(info)
+    if value == "sites":
+        if "sites" in known.labels:
+            raise ValueError('"sites" is also a label; write { sites = [...] } with the states')
+        value = {"sites": list(known.labels)}
+    if isinstance(value, str) and re.fullmatch("sites?", value, re.I) and value not in known.labels:
+        raise ValueError(f"there is no state {value!r}; did you mean 'sites'?")
+    if not isinstance(value, dict) or "sites" not in value:
+        return [values.hermitian(value, info)]
+    check_keys(value, ["sites"])
+    if not isinstance(sites := value["sites"], list) or not sites:
+        raise KeyFault(f"expected a list of states, got {describe(sites)}", "sites")
+    if len(sites) * len(known.labels) ** 2 > MAX_COUPLING_ELEMENTS:
+        raise ValueError(f"baths × d² is above the limit of {MAX_COUPLING_ELEMENTS:,}")
+    with blaming("sites"):
+        return [known.transition(site, site) for site in sites]
+
+
+def _hamiltonian(value: object, info: ValidationInfo) -> ComplexArray:
+    known = context(info)
+    known.hamiltonian = hamiltonian = values.hermitian(value, info)
+    known.labels = _labels(None, len(hamiltonian))
+    return hamiltonian
+
+
+def _set_labels(labels: list[str], info: ValidationInfo) -> list[str]:
+    known = context(info)
+    known.labels = _labels(labels, len(known.labels))
+    return labels
+
+
+def _name(text: str) -> str:
+    if not text.strip() or re.search(r"[\x00-\x1f\x7f-\x9f]", text):
+        raise ValueError(f"a name must be text on one line, got {text!r}")
+    return text
+
+
+def _columns(*names: str) -> PlainValidator:
+    """The name of a file, { file = ..., columns = ... }, or the columns by their names."""
+
+    def read(value: object, info: ValidationInfo) -> list[Any]:
+        table = {"file": value} if isinstance(value, str) else value
+        if isinstance(table, list) and len(names) == 1:
+            return [table]
+        if not isinstance(table, dict):
+            raise ValueError(f"expected a file or {' and '.join(names)}, got {describe(value)}")
+        check_keys(table, [*names, *TableFile.model_fields])
+        if table.keys() == set(names):
+            return [table[name] for name in names]
+        return TableFile.model_validate(table).read(context(info), *names)
+
+    return PlainValidator(read)
+
+
+def _state(value: object, info: ValidationInfo) -> str | ComplexArray:
+    is_named = isinstance(value, str) and value in ("steady", "final", "initial")
+    return str(value) if is_named else values.operator(value, info)
+
+
+def _bytes(value: object) -> int:
+    if isinstance(value, str):
+        with contextlib.suppress(ValueError):
+            value = TypeAdapter(ByteSize).validate_python(value)
+    if isinstance(value, bool) or not isinstance(value, int | float) or not 1 <= value < 2**63:
+        raise ValueError(f'expected a number of bytes, or a size such as "4 GB", got {value!r}')
+    return int(value)
+
+
+def _listed(value: object) -> object:
+    """[baths] does for [[baths]] when there is only one."""
+    return [value] if isinstance(value, dict) else value
+
+
+Name = Annotated[str, AfterValidator(_name)]
+Operator = Annotated[Any, PlainValidator(values.operator)]
+Decomposition = Annotated[Any, _of_kind(DECOMPOSITIONS)]
+Tolerance = Annotated[float, AfterValidator(lambda tol: as_tolerance(tol))]
+Listed = BeforeValidator(_listed)
+
+
+class System(Section):
+    hamiltonian: Annotated[Any, PlainValidator(_hamiltonian)]
+    labels: Annotated[
+        list[Annotated[Name, BeforeValidator(lambda x: str(x) if type(x) is int else x)]],
+        AfterValidator(_set_labels),
+    ] = Field(default_factory=list)
+    initial_state: Operator = None
+
+
+class Baths(Section):
+    coupling: Annotated[Any, PlainValidator(_couplings)]
+    temperature: Annotated[float, Field(ge=0)] | None = None
+    spectral_density: Annotated[Any, PlainValidator(_density)] = None
+    exponents: Annotated[Any, PlainValidator(_exponents)] = None
+    decomposition: Decomposition = None
+
+    def build(self) -> list[hx.Bath]:
+        arguments = self.spectral_density, self.temperature, self.exponents
+        return [hx.Bath(coupling, *arguments) for coupling in self.coupling]
+
+
+class Jump(Section):
+    operator: Operator
+    rate: float
+
+    def build(self) -> list[hx.Jump]:
+        return [hx.Jump(self.operator, self.rate)]
+
+
+class Drive(Section):
+    operator: Annotated[Any, PlainValidator(values.hermitian)]
+    amplitude: Annotated[Any, _columns("times", "values")]
+    interpolation: Any = "cubic"
+
+    def build(self) -> list[hx.Drive]:
+        return [hx.Drive(self.operator, self.amplitude, interpolation=self.interpolation)]
+
+
+class Method(Section):
+    """The arguments of HEOM or, with `tol`, of converge."""
+
+    decomposition: Decomposition = None
+    truncation: Annotated[Any, PlainValidator(_truncation)] = None
+    closure: Annotated[Any, _of_kind(CLOSURES)] = hx.NZ2()
+    tol: Tolerance | None = None
+    time_limit: Annotated[float, Field(gt=0, allow_inf_nan=True)] | None = None
+    threads: Annotated[int, Field(ge=1)] | None = None
+    memory_limit: Annotated[Any, PlainValidator(_bytes)] = None
+
+
+class Grid(Section):
+    """Evenly spaced points, by their number or their step, or a list of them."""
+
+    start: float = 0.0
+    stop: float | None = None
+    points: Annotated[int, Field(ge=2)] | None = None
+    step: Annotated[float, Field(gt=0)] | None = None
+    values: Annotated[Any, _columns("values")] = None
+
+    def build(self) -> RealArray:
+        self.only_one_of("stop", "values")
+        if self.stop is None:
+            if others := self.model_fields_set & {"start", "points", "step"}:
+                raise KeyFault("values already fix the points", others.pop())
+            return as_times(self.values[0], "values")
+        if self.stop <= self.start:
+            raise KeyFault(f"it must be above start, {self.start:g}, got {self.stop:g}", "stop")
+        self.only_one_of("points", "step")
+        steps = (self.stop - self.start) / self.step if self.step else (self.points or 0) - 1
+        if steps >= MAX_TIMES:
+            cause = f"this gives more points than the limit of {MAX_TIMES:,}"
+            raise KeyFault(cause, "step" if self.step else "points")
+        if self.step is None:
+            return as_times(np.linspace(self.start, self.stop, int(steps) + 1))
+        inner = self.start + self.step * np.arange(np.ceil(steps * (1 - 1e-12)))
+        return as_times(np.append(inner, self.stop))
+
+
+def _points(value: object, info: ValidationInfo) -> RealArray:
+    with blaming():
+        return Grid.model_validate(value, context=info.context).build()
+
+
+Points = Annotated[Any, PlainValidator(_points)]
+
+
+class Time(Grid):
+    """The times, and the options of HEOM.evolve."""
+
+    tol: Tolerance = 1e-8
+    propagator: Annotated[
+        str, AfterValidator(lambda name: as_choice(name, "propagator", PROPAGATORS))
+    ] = "auto"
+
+
+class SteadyState(Section):
+    tol: Tolerance = 1e-10
+    max_iterations: Annotated[int, Field(ge=1, lt=2**31)] = 5000
+
+
+class Correlation(Section):
+    a: Operator
+    b: Operator
+    time: Points
+    state: Annotated[Any, PlainValidator(_state)] = "steady"
+    name: Name = "⟨A(t) B⟩"
+
+    @model_validator(mode="after")
+    def _check_time(self) -> Self:
+        if self.time[0] < 0:
+            raise KeyFault(f"times must not be negative, got {self.time[0]:g}", "time")
+        return self
+
+
+class HeatCurrents(Section):
+    state: Literal["steady", "final"] = "steady"
+
+
+class Spectra(Section):
+    """The arguments of HEOM.absorption and HEOM.emission."""
+
+    dipoles: Annotated[Any, PlainValidator(values.dipoles)]
+    frequencies: Points
+    emission: bool = True
+    state: Literal["steady", "final"] = "steady"
+    lorentzian: Annotated[float, Field(ge=0)] = 0.0
+    gaussian: Annotated[float, Field(ge=0)] = 0.0
+    tol: Tolerance = 1e-6
+    max_time: Annotated[float, Field(gt=0)] | None = None
+
+
+class File(Section):
+    units: Annotated[Any, PlainValidator(lambda table: construct(hx.Units, table))] = None
+    system: System
+    baths: Annotated[list[Baths], Listed] = Field(default_factory=list)
+    jumps: Annotated[list[Jump], Listed] = Field(default_factory=list)
+    drives: Annotated[list[Drive], Listed] = Field(default_factory=list)
+    observables: dict[Name, Operator] = Field(default_factory=dict)
+    method: Method = Field(default_factory=Method)
+    time: Time | None = None
+    steady_state: SteadyState | None = None
+    correlations: Annotated[list[Correlation], Listed] = Field(default_factory=list)
+    heat_currents: HeatCurrents | None = None
+    spectra: Spectra | None = None
+
+    @model_validator(mode="after")
+    def _check_whole(self) -> Self:
+        if self.time is not None and self.system.initial_state is None:
+            raise KeyFault("initial_state must be given, as there is a [time] table", "system")
+        if self.method.tol is not None:
+            self._check_nothing_is_fixed()
+        elif self.method.time_limit is not None:
+            raise KeyFault("this is for a method that is given by tol", "method", "time_limit")
+        elif self.baths and self.method.truncation is None:
+            raise KeyFault("tol or truncation must be given, such as tol = 1e-3", "method")
+        return self
+
+    def _check_nothing_is_fixed(self) -> None:
+        if self.time is None:
+            raise KeyFault("tol bounds the error of the dynamics, so it needs [time]", "method")
+        chosen: list[tuple[Section, tuple[str | int, ...], set[str]]] = [
+            (self.method, ("method",), {"decomposition", "truncation", "closure"}),
+            (self.time, ("time",), {"tol", "propagator"}),
+            *((bath, ("baths", i), {"decomposition"}) for i, bath in enumerate(self.baths)),
+        ]
+        for section, keys, names in chosen:
+            if given := sorted(section.model_fields_set & names):
+                cause = "tol in [method] has heomx choose this; leave out one of the two"
+                if section is self.method:
+                    cause += " (the propagator's own tol goes in [time])"
+                raise KeyFault(cause, *keys, given[0])

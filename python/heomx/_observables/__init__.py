@@ -1,0 +1,1 @@
+"""Functions of a built problem: steady state, currents, correlations and spectra."""

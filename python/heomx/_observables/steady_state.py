@@ -1,0 +1,79 @@
+"""The stationary state, and whether there is only one."""
+
+import math
+
+import numpy as np
+
+from heomx import _core
+from heomx._hierarchy.problem import Job
+from heomx._hierarchy.state import State, product_state, read_rho
+from heomx._hierarchy.validity import find_unphysical
+from heomx._support.checks import ComplexArray
+from heomx._support.errors import UnphysicalWarning, warn
+from heomx._support.ram import allocating
+
+_EVOLVE = "The long-time state depends on the initial one: use evolve(rho0, times).final."
+
+
+@allocating("solving for the steady state")
+def steady_state(job: Job, core: "_core.Solver", tol: float, max_iterations: int) -> State:
+    if job.model.drives:
+        raise ValueError("a model with drives has no steady state: use evolve(rho0, times).final")
+    d = job.model.dimension
+    rng = np.random.default_rng(0)
+    if _has_symmetry(job, rng):
+        raise ValueError(
+            "the steady state is not unique: some operator commutes with H and with every "
+            f"coupling and jump, so it is conserved. {_EVOLVE}"
+        )
+
+    def solve(guess: ComplexArray) -> State:
+        packed = product_state(guess, job.layout)._packed
+        report = core.steady_state(packed, tol=tol, max_iterations=max_iterations)
+        if not report.converged:
+            raise RuntimeError(
+                f"the steady state did not converge: after {report.iterations} iterations the "
+                f"residual is {report.residual:.2g}, above tol = {tol:g}. Raise max_iterations or "
+                "tol, or evolve to a long time, which also shows whether the hierarchy is stable."
+            )
+        rho = read_rho(packed, job.layout)
+        return State(packed, job.layout, rho, scale=1.0, physical=True, residual=report.residual)
+
+    # Whatever else is conserved, as with two traps, keeps the value it has in the guess.
+    ket = rng.normal(size=d) + 1j * rng.normal(size=d)
+    other = solve(np.outer(ket, ket.conj()) / np.vdot(ket, ket).real).rho
+    state = solve(np.diag(np.full(d, 1 / d, complex)))
+    if (gap := np.abs(state.rho - other).max()) > math.sqrt(tol):
+        raise ValueError(
+            f"the steady state is not unique, or is reached too slowly to tell at tol = {tol:g}: "
+            f"two guesses led to states that differ by {gap:.2g}. {_EVOLVE}"
+        )
+    if fault := find_unphysical(state.rho[None], 1.0, positive=True):
+        message = f"{fault[1]} in the steady state, so it is not converged. {job.remedy()}"
+        warn(message, UnphysicalWarning)
+    return state
+
+
+def _has_symmetry(job: Job, rng: np.random.Generator) -> bool:
+    """Whether H, the couplings and the jumps share an invariant subspace, adjoints included.
+
+    Any such subspace is spanned by eigenvectors of a generic combination of them.
+    """
+    d = job.model.dimension
+    operators = [job.model.hamiltonian]
+    for bath in job.layout.baths:
+        if bath.amplitudes.any() or (job.closure is not None and bath.residual_amplitudes.any()):
+            operators.append(bath.coupling)
+    for jump in job.model.jumps:
+        if jump.rate:
+            a, adjoint = jump.operator, jump.operator.conj().T
+            operators += [a + adjoint, 1j * (a - adjoint)]
+    stack = np.array([x - np.trace(x) / d * np.eye(d) for x in operators])
+    sizes = np.abs(stack).max(axis=(1, 2), keepdims=True)
+    stack /= np.where(sizes > 0, sizes, 1)
+    _, basis = np.linalg.eigh(np.tensordot(rng.normal(size=len(stack)), stack, axes=1))
+    linked = np.abs(basis.conj().T @ stack @ basis).max(axis=0) > 1e-12
+    reached = np.arange(d) == 0
+    for _ in range(d):
+        reached |= linked[reached].any(axis=0)
+    return not reached.all()

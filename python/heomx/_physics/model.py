@@ -1,0 +1,111 @@
+"""The physics of a problem, free of numerical settings."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from heomx._physics.bath import Bath
+from heomx._physics.drive import Drive
+from heomx._physics.units import Units
+from heomx._support.checks import (
+    ComplexArray,
+    MatrixLike,
+    as_hermitian,
+    as_matrix,
+    as_non_negative,
+    as_tuple_of,
+    check_dimension,
+    describe,
+)
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Jump:
+    """A Lindblad term, rate · (L ρ L† - {L†L, ρ}/2), on every ADO. `rate` is per time unit."""
+
+    operator: ComplexArray
+    rate: float
+
+    def __init__(self, operator: MatrixLike, rate: float) -> None:
+        vars(self).update(
+            operator=as_matrix(operator, "a jump's operator"),
+            rate=as_non_negative(rate, "a jump's rate"),
+        )
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Model:
+    """A system and its surroundings: H = hamiltonian + Σ f_i(t) X_i + Σ V_j B_j + H_baths.
+
+    hamiltonian: a Hermitian d×d matrix. No counter-term is added to it.
+    baths: independent harmonic baths, each with its coupling V_j.
+    units: without them, ħ = k_B = 1.
+    labels: a name for each basis state; by default "1", "2", ...
+    jumps: Lindblad terms beside the baths.
+    drives: the terms f_i(t) X_i.
+    """
+
+    hamiltonian: ComplexArray
+    baths: tuple[Bath, ...]
+    units: Units | None
+    labels: tuple[str, ...]
+    jumps: tuple[Jump, ...]
+    drives: tuple[Drive, ...]
+
+    def __init__(
+        self,
+        hamiltonian: MatrixLike,
+        baths: Iterable[Bath] | Bath = (),
+        units: Units | None = None,
+        labels: Sequence[str] | None = None,
+        jumps: Iterable[Jump] | Jump = (),
+        drives: Iterable[Drive] | Drive = (),
+    ) -> None:
+        if units is not None and not isinstance(units, Units):
+            raise TypeError(f"units must be Units(energy=, time=) or None, got {describe(units)}")
+        hamiltonian = as_hermitian(hamiltonian, "hamiltonian")
+        d = len(hamiltonian)
+        vars(self).update(
+            hamiltonian=hamiltonian,
+            baths=as_tuple_of(baths, "baths", Bath),
+            units=units,
+            labels=_labels(labels, d),
+            jumps=as_tuple_of(jumps, "jumps", Jump),
+            drives=as_tuple_of(drives, "drives", Drive),
+        )
+        for i, bath in enumerate(self.baths):
+            check_dimension(bath.coupling, f"baths[{i}].coupling", d)
+        for i, jump in enumerate(self.jumps):
+            check_dimension(jump.operator, f"jumps[{i}].operator", d)
+        for i, drive in enumerate(self.drives):
+            check_dimension(drive.operator, f"drives[{i}].operator", d)
+
+    @property
+    def dimension(self) -> int:
+        """The number of states, d."""
+        return len(self.hamiltonian)
+
+    @property
+    def _hbar(self) -> float:
+        """The core has ħ = 1, so its times are t / ħ and its rates are ħ · rate."""
+        return 1.0 if self.units is None else self.units.hbar
+
+    def _format_time(self, time: float) -> str:
+        return f"{time:.6g}" if self.units is None else f"{time:.6g} {self.units.time}"
+
+    def __repr__(self) -> str:
+        counts = {"bath": self.baths, "jump": self.jumps, "drive": self.drives}
+        parts = [f"{len(x)} {name}{'s' * (len(x) > 1)}" for name, x in counts.items() if x]
+        units = "ħ = k_B = 1" if self.units is None else f"{self.units.energy}, {self.units.time}"
+        return f"<Model: {', '.join([f'd = {self.dimension}', *parts])}; {units}>"
+
+
+def _labels(labels: Sequence[str] | None, dimension: int) -> tuple[str, ...]:
+    if labels is None:
+        return tuple(str(i + 1) for i in range(dimension))
+    names = tuple(map(str, as_tuple_of(labels, "labels", str)))
+    if len(names) != dimension:
+        raise ValueError(f"labels must name each of the {dimension} states, got {len(names)}")
+    if len(set(names)) != dimension:
+        repeated = next(name for name in names if names.count(name) > 1)
+        raise ValueError(f"labels must differ, but {repeated!r} is repeated")
+    return names

@@ -1,0 +1,164 @@
+"""A Python function as a spectral density.
+
+The function is sampled once. What remains is data, so it can be pickled, saved and compared, and
+a variable that the function captured cannot change a bath afterwards.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from heomx._physics import quadrature
+from heomx._physics.densities import NOISE, SpectralDensity
+from heomx._support.by_value import as_points
+from heomx._support.checks import RealArray, as_real_vector, describe
+from heomx._support.errors import warn
+
+
+@dataclass(frozen=True, eq=False)
+class Sampled(SpectralDensity):
+    """J at the Gauss nodes of the panels between `edges`, and power laws beyond both ends."""
+
+    edges: RealArray
+    values: RealArray
+
+    def __post_init__(self) -> None:
+        self._check(as_real_vector, "edges")
+        self._check(as_points, "values")
+        if self.values.shape != (len(self.edges) - 1, quadrature.ORDER):
+            raise ValueError(
+                f"values must hold {quadrature.ORDER} for each panel between the edges"
+            )
+        total = self._integrate_reorganization()
+        if self.values[-1].all():
+            total += float(self._values(self.edges[-1:])[0]) / -self._power(-1) / math.pi
+        self._set("reorganization", total)
+
+    def __repr__(self) -> str:
+        return f"<function with reorganization energy {self.reorganization:g}>"
+
+    def _power(self, end: int) -> float:
+        w = quadrature.nodes(self.edges)[end]
+        return math.log(self.values[end, -1] / self.values[end, 0]) / math.log(w[-1] / w[0])
+
+    def _values(self, frequencies: RealArray) -> RealArray:
+        inside = np.clip(frequencies, self.edges[0], self.edges[-1])
+        i = np.maximum(np.searchsorted(self.edges, inside) - 1, 0)
+        x = 2 * (inside - self.edges[i]) / np.diff(self.edges)[i] - 1
+        series = (self.values @ quadrature.gauss_legendre()[2]).T[:, i]
+        values = np.maximum(np.polynomial.legendre.legval(x, series, tensor=False), 0)
+        for end, beyond in ((0, frequencies < inside), (-1, frequencies > inside)):
+            known = self.values[end].all()
+            values[beyond] *= (frequencies / inside)[beyond] ** self._power(end) if known else 0
+        return np.asarray(values, dtype=float)
+
+    def _edges(self) -> RealArray:
+        return self.edges
+
+    def _resolved_edges(self) -> RealArray:
+        return self.edges
+
+
+def sample(function: Callable[[Any], Any]) -> Sampled:
+    """Find where the function lives, whatever its units, and resolve it there."""
+    w = quadrature.octaves(1.0123e-45, 1.0123e35, 30)
+    values = _evaluate(function, w)
+    finite = np.isfinite(values)
+    if not finite.any():
+        raise ValueError("spectral_density must return finite numbers, but gave only NaN or inf")
+    # Far from its own scale a formula may overflow. That is harmless if it has died away by then.
+    w, values = w[finite], values[finite]
+    peak = np.abs(values).max()
+    if peak == 0:
+        warn(
+            "spectral_density is zero at every frequency tried. If it has very narrow peaks, "
+            "give them as Tabulated or Brownian."
+        )
+        return Sampled(np.array([1.0, 2.0]), np.zeros((1, quadrature.ORDER)))
+    odd = "is it J/ω? A peak f(ω) becomes a density as f(ω) − f(−ω)"
+    rise = _end_of_floor(w, values, "ω → 0", odd) or 0.0
+    fall = _end_of_floor(w[::-1], values[::-1], "ω → ∞", "it needs a cutoff") or math.inf
+
+    def taper(w: RealArray) -> RealArray:
+        with np.errstate(divide="ignore"):
+            return np.tanh(3 * w / rise) * np.tanh(3 * fall / w)
+
+    values = values * taper(w)
+
+    def checked(w: RealArray) -> RealArray:
+        values = _evaluate(function, w.ravel()).reshape(w.shape) * taper(w)
+        if (bad := ~np.isfinite(values) | (values < -1e-9 * peak)).any():
+            raise ValueError(
+                "spectral_density must be finite and not negative, "
+                f"but J({w[bad][0]:g}) = {values[bad][0]:g}"
+            )
+        return np.maximum(values, 0)
+
+    bulk, alive = w[np.abs(values) > 1e-3 * peak], w[np.abs(values) > 1e-15 * peak]
+    top = w[np.abs(values).argmax()]
+    low = max(min(1e-9 * top, bulk[0]), 1e-13 * top, w[0])
+    high = min(2 * alive[-1], 1e13 * bulk[-1], w[-1])
+    # A fine start where J is large, so that a narrow peak on a broad one is seen.
+    start, stop = max(bulk[0] / 2, 1e-3 * top, 2 * low), min(2 * bulk[-1], high / 2)
+    edges = np.concatenate(
+        [
+            quadrature.octaves(low, start)[:-1],
+            quadrature.octaves(start, stop, 6)[:-1] if start < stop else [],
+            quadrature.octaves(max(start, stop), high),
+        ]
+    )
+    edges = quadrature.refine(checked, edges)
+    values = checked(quadrature.nodes(edges))
+    # An end that is noise, or that does not fall away, is not continued.
+    for end, falls in ((0, np.diff(values[0]) > 0), (-1, np.diff(values[-1]) < 0)):
+        if not falls.all():
+            values[end] = 0
+    return Sampled(edges, values)
+
+
+def _end_of_floor(w: RealArray, values: RealArray, where: str, fix: str) -> float | None:
+    """Where J leaves the constant that it starts with, if it does start with one.
+
+    A constant is refused, unless it is so small that a table would count it as noise.
+    """
+    first, peak = abs(values[0]), np.abs(values).max()
+    level = first > 0 and np.abs(values[:30]).max() < (1 + 1e-6) * first
+    if first > (NOISE if level else 0.1) * peak:
+        raise ValueError(
+            f"spectral_density must vanish as {where}, or the reorganization energy is "
+            f"infinite, but J({w[0]:.3g}) = {values[0]:.3g}; {fix}"
+        )
+    floor = level and np.abs(values[:30]).min() > (1 - 1e-6) * first
+    return float(w[np.argmax(np.abs(values) > 2 * first)]) if floor else None
+
+
+def _evaluate(function: Callable[[Any], Any], w: RealArray) -> RealArray:
+    """The function at each of `w`, whether it takes arrays or only numbers."""
+    with np.errstate(all="ignore"):
+        try:
+            values = np.asarray(function(w.copy()))
+        except (TypeError, ValueError, IndexError, ArithmeticError):
+            values = np.empty(0)
+        if values.shape != w.shape:
+            values = np.array([_evaluate_one(function, x) for x in w.tolist()])
+    if values.shape != w.shape or values.dtype.kind not in "iuf":
+        raise TypeError(
+            f"spectral_density must return one real number for a frequency, "
+            f"got {describe(values[0])}"
+        )
+    return values.astype(float)
+
+
+def _evaluate_one(function: Callable[[Any], Any], frequency: float) -> Any:
+    try:
+        return function(frequency)
+    except ArithmeticError:
+        return math.nan
+    except ValueError as error:
+        raise ValueError(
+            f"spectral_density must take every positive frequency, but at {frequency:.3g} it "
+            f"raised: {error}. For data on a finite range, use Tabulated"
+        ) from error

@@ -1,0 +1,1 @@
+"""Results and checkpoints in HDF5, and tables in CSV. It loads h5py, so import it late."""

@@ -1,0 +1,232 @@
+"""Results as HDF5 files. A checkpoint is such a file too; docs/files.md gives the layout."""
+
+import contextlib
+import datetime
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from heomx._hierarchy.layout import BathTerms, Layout, Rule
+from heomx._hierarchy.origin import origin
+from heomx._hierarchy.state import State, read_rho
+from heomx._physics.model import Model
+from heomx._result import Result
+from heomx._storage import packed
+from heomx._storage.atomic import check_writable, new_hdf5, replacing
+from heomx._storage.object_trees import (
+    Tree,
+    from_tree,
+    read_attributes,
+    read_tree,
+    to_tree,
+    version,
+    write_tree,
+)
+from heomx._support.errors import UnphysicalWarning, warn
+from heomx._support.mpi import Ranks, from_root, is_root, together
+from heomx._text.decoding import FileError, PathLike, require_file
+
+FORMAT = "heomx result"
+FORMAT_VERSION = 1  # raise it when older releases would misread, and add a file to tests/storage/
+
+_DESCRIPTIONS = {
+    "times": "output times, in time_unit",
+    "states": "the density matrix at each time: (time, row, column)",
+    "populations": "the diagonal of the density matrix: (time, state), in the order of labels",
+    "final/packed": "the whole hierarchy at final.time, in heomx's real form: (part, ADO, d, d)",
+}
+
+
+def unit_names(model: Model) -> tuple[str, str]:
+    """The units of energy and time. A model without units leaves the first to its author."""
+    return ("E₀", "ħ/E₀") if model.units is None else (model.units.energy, model.units.time)
+
+
+def _tree(result: Result, time: float | None) -> dict[str, Tree]:
+    model, final = result.model, result.final
+    tree = {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "heomx_version": version(),
+        "written": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
+        **dict(zip(("energy_unit", "time_unit"), unit_names(model), strict=True)),
+        "error_estimate": result.error_estimate,
+        "converged": result.converged,
+        "history": result.history,
+        "labels": np.array(model.labels),
+        "times": result.times,
+        "states": result.states,
+        "populations": result.populations,
+        "expect": result.expect,
+        "stats": result.stats,
+        "model": to_tree(model),
+        "settings": to_tree(result.settings),
+    }
+    if final is not None:
+        layout = final._layout
+        terms = [bath.exponents() for bath in layout.baths]
+        tree["final"] = {
+            "time": float(result.times[-1]) if time is None else time,
+            "scale": final._scale,
+            "physical": final._physical,
+            "residual": final.residual,
+            "rule": layout.rule.kind,
+            "bound": to_tree(layout.rule.value),
+            "exponents": to_tree(terms),
+        }
+    return tree
+
+
+def _write_outline(
+    path: Path, tree: dict[str, Tree], final: State | None, checksum: int
+) -> tuple[int, list[packed.Extent]]:
+    """Write all but the packed state. Return the offset at which that belongs, and the rest."""
+    offset = size = 0
+    with new_hdf5(path) as file:
+        write_tree(file, tree)
+        if final is not None:
+            shape = (len(final._packed), final.n_ados, *final.rho.shape)
+            offset = packed.reserve(file["final"], shape, checksum)
+            size = file["final/packed"].nbytes
+        for name in (name for name in _DESCRIPTIONS if name in file):
+            file[name].attrs["description"] = _DESCRIPTIONS[name]
+    return offset, packed.extents_around(path, offset, size)
+
+
+def write(
+    result: Result,
+    path: PathLike,
+    ranks: Ranks | None,
+    extra: dict[str, Tree] | None = None,
+    time: float | None = None,
+) -> None:
+    """Replace `path` atomically. `time` is that of `result.final`, if not the last output's.
+
+    Collective: rank 0 writes the file, and then every rank its own ADOs into it. When all
+    have written, each reads its share back, and only then does the new file replace the old.
+    """
+    final, place = result.final, None
+    written: list[packed.Extent] = []
+    checksum = 0 if final is None else packed.checksum(final._packed, ranks)
+    with contextlib.ExitStack() as replacement:
+        with together(ranks):
+            if is_root(ranks):
+                scratch = replacement.enter_context(replacing(path))
+                tree = _tree(result, time) | (extra or {})
+                offset, written = _write_outline(scratch, tree, final, checksum)
+                place = scratch, offset
+        scratch, offset = from_root(ranks, place)
+        with together(ranks):
+            if final is not None:
+                first = final._layout.hierarchy.first if ranks else 0
+                written += packed.write_range(scratch, offset, final._packed, first, final.n_ados)
+        with together(ranks):
+            packed.read_back(scratch, written)
+        with together(ranks):
+            replacement.close()
+
+
+def save(result: Result, path: PathLike, overwrite: bool = False) -> None:
+    ranks = None if result.final is None else result.final._layout.communicator
+    with together(ranks):
+        if is_root(ranks):
+            check_writable(path, overwrite)
+    write(result, path, ranks)
+
+
+def _open(path: PathLike) -> h5py.File:
+    """Open without a lock, as files are replaced and never changed.
+
+    If this process has the file open already, HDF5 insists on the locking that it was opened with.
+    """
+    for locking in (False, "best-effort", True):
+        try:
+            return h5py.File(path, "r", locking=locking)
+        except OSError as error:
+            if "already open for write" in str(error):
+                cause = "another program has it open for writing, or ended without closing it"
+                raise FileError(path, cause) from error
+            if "lock" not in str(error) or "match" not in str(error):
+                raise
+    return h5py.File(path, "r")
+
+
+@contextlib.contextmanager
+def reading(path: PathLike) -> Iterator[h5py.File]:
+    """An open result file. Whatever goes wrong while it is read is blamed on the file."""
+    require_file(Path(path))
+    if not h5py.is_hdf5(path):
+        raise FileError(path, "this is not an HDF5 file, or its start is damaged")
+    try:
+        with _open(path) as file:
+            header = read_attributes(file)
+            if header.get("format") != FORMAT:
+                raise FileError(path, "this HDF5 file is not a result of heomx")
+            if header["format_version"] > FORMAT_VERSION:
+                raise FileError(
+                    path,
+                    f"its format version, {header['format_version']}, is newer than this release "
+                    f"reads, {FORMAT_VERSION}; upgrade to heomx {header.get('heomx_version')}",
+                )
+            yield file
+    except (FileError, PermissionError):
+        raise
+    except (OSError, LookupError, RuntimeError, TypeError, ValueError, AttributeError) as error:
+        raise FileError(path, f"the file is damaged or incomplete: {error}") from error
+
+
+def _tuples(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
+    return tuple(map(_tuples, value)) if isinstance(value, list) else value
+
+
+def read_layout(final: h5py.Group, model: Model) -> Layout:
+    """The hierarchy that the stored state belongs to, whatever this release would choose."""
+    baths = []
+    for bath, terms in zip(model.baths, from_tree(read_tree(final["exponents"])), strict=True):
+        transfers = tuple((int(a), int(b), float(rate)) for a, b, rate in terms.pop("transfers"))
+        arrays = {name: array.astype(complex) for name, array in terms.items()}
+        baths.append(BathTerms(bath.coupling, **arrays, transfers=transfers))
+    attributes = read_attributes(final)
+    bound = from_tree(read_tree(final["bound"])) if "bound" in final else attributes["bound"]
+    chosen_for = origin(model, from_tree(read_tree(final.file["settings"])))
+    return Layout(tuple(baths), Rule(attributes["rule"], _tuples(bound)), origin=chosen_for)
+
+
+def _read_state(final: h5py.Group, model: Model) -> State:
+    state, layout = np.empty(final["packed"].shape), read_layout(final, model)
+    packed.read_range(final["packed"], state, 0)
+    packed.verify(final["packed"], packed.checksum(state, None))
+    scale, physical, residual = map(read_attributes(final).get, ("scale", "physical", "residual"))
+    return State(
+        state, layout, read_rho(state, layout), float(scale or 0), bool(physical), residual
+    )
+
+
+def load(path: PathLike, final: bool) -> Result:
+    with reading(path) as file:
+        header, model = read_attributes(file), from_tree(read_tree(file["model"]))
+        times, states = file["times"][()], file["states"][()]
+        if states.shape != (len(times), model.dimension, model.dimension):
+            raise ValueError(f"states has the shape {states.shape}")
+        # The state in a checkpoint lies between two outputs, so it is not the final one.
+        final = final and "final" in file and file["final"].attrs["time"] in times[-1:]
+        result = Result(
+            times,
+            states,
+            read_tree(file["expect"]),
+            _read_state(file["final"], model) if final else None,
+            read_tree(file["stats"]),
+            model,
+            from_tree(read_tree(file["settings"])),
+            header["error_estimate"],
+            header["converged"],
+            header["history"],
+        )
+    if result.stats.get("status") == "diverged":
+        warn(f"{path} is the output of a run that diverged; do not trust it", UnphysicalWarning)
+    return result

@@ -1,0 +1,1 @@
+"""What runs many solvers, such as the search for converged settings."""

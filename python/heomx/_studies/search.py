@@ -1,0 +1,219 @@
+"""Refine truncation and decompositions until the estimates of their errors sum to less than tol.
+
+The two errors can cancel, so each is measured by runs that differ in that one setting.
+"""
+
+import contextlib
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from heomx._hierarchy.closures import NZ2, Depth
+from heomx._hierarchy.importance import Importance, Mode, weigh_modes
+from heomx._hierarchy.problem import Job
+from heomx._hierarchy.propagation import Run
+from heomx._hierarchy.validity import find_unphysical
+from heomx._studies import estimates
+from heomx._studies.levels import Level, Levels
+from heomx._studies.trials import OutOfBudget, Trial, Trials
+
+_FIRST_GUESS = 0.3  # the share of tol that the first decompositions are to leave
+_FEWEST = 12  # ADOs; a smaller trial saves no time
+_GROWTH = 1.8  # each truncation has at least this many times the ADOs of the last
+_DEEPEST = 700.0  # -log of the least threshold, which a float can just hold
+
+
+class Setting(NamedTuple):
+    level: Level
+    depth: float  # -log of the importance threshold
+    closure: NZ2
+
+
+@dataclass(frozen=True)
+class Answer:
+    """A run that finished. Errors are relative to the trace norm of ρ; None is not measured."""
+
+    setting: Setting
+    trial: Trial
+    run: Run
+    truncation_error: float = math.inf
+    terms_error: float | None = None
+
+    @property
+    def error(self) -> float:
+        return self.truncation_error + (self.terms_error or 0) + float(self.run.stats["error"])
+
+    @property
+    def bytes(self) -> int:
+        return self.run.packed.nbytes + self.run.out.nbytes + self.run.solver._core.bytes
+
+    def distance(self, earlier: "Answer") -> float:
+        """The largest difference in ρ, which also goes into the table."""
+        self.trial.change = float(np.abs(self.run.out - earlier.run.out).max())
+        self.trial.against = earlier.trial.number
+        return self.trial.change / (self.run.scale or 1)
+
+
+class Search:
+    def __init__(self, trials: Trials, tol: float) -> None:
+        self.trials, self.tol = trials, tol
+        duration = float(trials.times[-1] - trials.times[0])
+        self.levels = Levels(trials.model, trials.rho0, duration, trials.is_late)
+        self.changes: list[float] = []  # between successive truncations
+        self.latest: Answer | None = None
+        self.spare: Answer | None = None  # the truncation before, if that was as good
+        self.sound: Answer | None = None  # the latest whose ρ is physical
+
+    def converge(self) -> Answer:
+        """Raises OutOfBudget if it cannot."""
+        setting, tol = Setting(self.levels.within(_FIRST_GUESS * self.tol), 0.0, NZ2()), self.tol
+        while True:
+            answer = self._deepen(setting)
+            if len(self.trials.times) == 1 or answer.run.stats["n_ados"] == 1:
+                # The baths have no time to act, or nothing to act on.
+                return self._accept(replace(answer, truncation_error=0, terms_error=0))
+            if answer.truncation_error <= 0.8 * tol and self._is_deep(answer):
+                if answer.terms_error is None or answer.terms_error > tol / 2:
+                    answer = self._measure_terms(answer)
+                if answer.error > tol and self.spare:  # further terms are cheaper there
+                    answer = replace(self.spare, terms_error=answer.terms_error)
+                answer = self._add_terms(answer)
+                if answer.error <= tol:
+                    return answer
+                if answer.truncation_error < min(answer.error, 0.01) / 100:
+                    self._require_room(answer)
+            setting = (self.latest or answer).setting
+
+    def best(self) -> Answer:
+        """What there is when the budget has run out."""
+        if self.latest is None:  # the weak-coupling master equation: cheap, and rarely unstable
+            setting = Setting(self.levels.within(math.inf), 0.0, NZ2())
+            job = Job(self.trials.model, setting.level.decomposition, Depth(0), setting.closure)
+            trial, run = self.trials.run(job, timed=False)
+            assert run is not None
+            return Answer(setting, trial, run)
+        answer = self.sound or self.latest
+        if answer.terms_error is None and math.isfinite(answer.error):
+            with contextlib.suppress(OutOfBudget):
+                answer = self._measure_terms(answer)
+        return replace(answer, terms_error=None) if answer.terms_error == math.inf else answer
+
+    def _is_deep(self, answer: Answer) -> bool:
+        """However still ρ stands, every ADO that weighs more than tol must have had its say.
+
+        The ADOs of a strong mode do not fall off at first, so one small step proves nothing there.
+        """
+        strong = _strongest(answer.run.solver._job).strength > 1
+        return answer.setting.depth >= -math.log(self.tol) and len(self.changes) > strong
+
+    def _require_room(self, answer: Answer) -> None:
+        """With the truncation settled, give up if nothing else can be refined."""
+        if answer.run.stats["error"] > self.tol / 2:
+            raise OutOfBudget("rounding in the propagator is as large as tol")
+        if self.levels.finer(answer.setting.level) is None and not self.trials.is_late():
+            raise OutOfBudget(
+                "no fit follows a bath's C(t) any better over the whole run. It has a late echo, "
+                "or J has fine structure or noise; a shorter run needs less of it"
+            )
+
+    def _job(self, setting: Setting) -> Job:
+        truncation = Importance(float(f"{math.exp(-setting.depth):.1e}"))
+        return Job(self.trials.model, setting.level.decomposition, truncation, setting.closure)
+
+    def _try(self, setting: Setting, runs: float = 1) -> Answer | None:
+        """None if the run diverges."""
+        held = {
+            x.trial.number: x.bytes for x in (self.latest, self.spare, self.sound) if x is not None
+        }
+        trial, run = self.trials.run(self._job(setting), sum(held.values()), runs)
+        return None if run is None else Answer(setting, trial, run)
+
+    def _accept(self, answer: Answer) -> Answer:
+        self.latest, run = answer, answer.run
+        answer.trial.estimate = answer.error * run.scale
+        if find_unphysical(run.out, run.scale, run.physical):
+            answer.trial.note = "unphysical"
+        else:
+            self.sound = answer
+        return answer
+
+    def _deeper(self, setting: Setting) -> Setting:
+        """Far more ADOs, and a further quantum of the strongest mode, so that no step is idle."""
+        job = self._job(setting._replace(depth=setting.depth or 0.1))
+        if (mode := _strongest(job)).strength == 0:
+            return setting._replace(depth=setting.depth + 1)
+        if setting.depth == _DEEPEST:
+            raise OutOfBudget("the hierarchy cannot be made any deeper")
+        depths = np.minimum(mode.costs(1000) + 0.1, _DEEPEST)  # 0.1 clears the rounding
+        wanted = _GROWTH * job.estimate.n_ados if setting.depth else _FEWEST
+        limit = _DEEPEST if setting.depth else _DEEPEST / 20  # leave weak modes room to grow
+        quanta, stride = int(np.searchsorted(depths, setting.depth, side="right")), 1.0
+        while True:
+            deeper = setting._replace(depth=float(depths[min(quanta, len(depths) - 1)]))
+            if deeper.depth >= limit or self._job(deeper).estimate.n_ados >= wanted:
+                return deeper
+            quanta, stride = quanta + int(stride), stride * 1.3
+
+    def _stable(self, setting: Setting) -> Answer:
+        """The next deeper truncation that does not diverge.
+
+        Most instabilities pass with depth. Others come from the terminator, or from a spectrum
+        that too few terms leave negative.
+        """
+        failures = 0
+        while True:
+            setting = self._deeper(setting)
+            other = NZ2("none" if setting.closure.terminator == "diagonal" else "diagonal")
+            for closure in (setting.closure, other) if failures else (setting.closure,):
+                # Time for two runs leaves time to measure the error of the terms.
+                if answer := self._try(setting._replace(closure=closure), runs=2):
+                    return answer
+            if (failures := failures + 1) % 4 == 0:
+                setting = setting._replace(level=self.levels.finer(setting.level) or setting.level)
+
+    def _deepen(self, setting: Setting) -> Answer:
+        self.spare = None
+        answer, last = self._stable(setting), self.latest
+        if last is None:
+            return self._accept(answer)
+        self.changes.append(change := answer.distance(last))
+        noise = answer.run.stats["error"] + last.run.stats["error"]
+        error = estimates.of_truncation(self.changes, noise, self.tol)
+        answer = replace(answer, truncation_error=error)
+        if last.setting.level == answer.setting.level:
+            answer = replace(answer, terms_error=last.terms_error)
+            if change < self.tol / 30 and last.setting.depth >= -math.log(self.tol):
+                self.spare = replace(last, truncation_error=change + error)
+        return self._accept(answer)
+
+    def _measure_terms(self, answer: Answer) -> Answer:
+        """Compare with fewer terms, which costs less than more."""
+        level, error = answer.setting.level, math.inf
+        if level.error <= 1e-4 * self.tol:  # no terms to choose, or a bath too hot to need any
+            error = 100 * level.error
+        elif (coarser := self.levels.coarser(level)) and (
+            other := self._try(answer.setting._replace(level=coarser))
+        ):
+            error = estimates.of_terms(other.distance(answer), level.error / coarser.error)
+        return self._accept(replace(answer, terms_error=max(error, level.missed)))
+
+    def _add_terms(self, answer: Answer) -> Answer:
+        """Add terms for as long as they are the trouble, and adding them helps."""
+        while answer.error > self.tol and (before := answer.terms_error or 0) > self.tol / 3:
+            level = answer.setting.level
+            finer = self.levels.finer(level)
+            if not finer or not (other := self._try(answer.setting._replace(level=finer))):
+                break
+            error = estimates.of_terms(other.distance(answer), finer.error / level.error)
+            error = max(error, finer.missed)
+            answer = replace(other, truncation_error=answer.truncation_error, terms_error=error)
+            self._accept(answer)
+            if before / 2 < error < 10 * answer.truncation_error:
+                break  # what differs may be the truncation of the new modes
+        return answer
+
+
+def _strongest(job: Job) -> Mode:
+    return max(weigh_modes(job.model.hamiltonian, job.layout.baths), default=Mode(0.0, False, 1))

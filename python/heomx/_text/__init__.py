@@ -1,0 +1,1 @@
+"""Users' text files as matrices and tables of numbers."""
