@@ -18,7 +18,7 @@ import numpy as np
 from calibration_models import dephasing, problem
 
 import heomx as hx
-from heomx._hierarchy.problem import Job
+from heomx._hierarchy.problem import Problem
 from heomx._studies.levels import Levels
 
 MOST_NUMBERS = 1.3e6  # ADOs × d² of the largest reference; a drive costs about four times as much
@@ -60,7 +60,7 @@ def sized(model, decomposition, ados):
     """The highest of a series of thresholds that keeps at least so many ADOs."""
     for depth in np.geomspace(3, 700, 150):
         truncation = hx.Importance(float(np.exp(-depth)))
-        if Job(model, decomposition, truncation, None).estimate.n_ados >= ados:
+        if Problem(model, decomposition, truncation, None).estimate.n_ados >= ados:
             break
     return truncation
 

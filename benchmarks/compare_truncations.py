@@ -10,7 +10,7 @@ import warnings
 import numpy as np
 
 import heomx as hx
-from heomx._hierarchy.problem import Job
+from heomx._hierarchy.problem import Problem
 
 REFERENCES = {
     "fmo": (hx.Fit(terms=4), hx.Importance(1e-9)),
@@ -39,7 +39,7 @@ def fewest(source, decomposition, truncations, reference, targets, most):
     """For each of `targets`, the least size that meets it, as does the next larger one tried."""
     sizes, errors = [0], [np.inf]
     for truncation in truncations:
-        size = Job(source.model, decomposition, truncation, None).estimate.n_ados
+        size = Problem(source.model, decomposition, truncation, None).estimate.n_ados
         if size > most or max(errors[-2:]) < min(targets):
             break
         if size > 1.1 * sizes[-1]:
@@ -60,7 +60,7 @@ def main():
         source = hx.read_input(name)
         if name not in references:
             references[name] = solve(source, *REFERENCES[name])
-        [expansion, *_] = Job(source.model, decomposition, hx.Depth(0), None).expansions
+        [expansion, *_] = Problem(source.model, decomposition, hx.Depth(0), None).expansions
         slowest = np.abs(expansion.rates).min()
         families = (
             map(hx.Depth, itertools.count(1)),

@@ -23,7 +23,7 @@ from heomx import _core
 
 def application_seconds(solver: hx.HEOM, stop: float, simd: str = "auto") -> float:
     """Per ADO, on one thread, inside the Leja series."""
-    core = _core.Solver(*solver._job.core_arguments, threads=1, simd=simd)
+    core = _core.Solver(*solver.problem.core_arguments, threads=1, simd=simd)
     d, reports = solver.model.dimension, []
 
     def run() -> None:
@@ -73,7 +73,7 @@ def shares() -> None:
         d, links = 7, 2 * 28 * depth / (28 + depth)
         useful = 2 * (d * (2 * d - 1) ** 2 + 4 * d * links + 6 * d * d)
         # The least traffic: read x, read and write y, and every other time the sum; the tables.
-        moved = 4 * 8 * d * d + solver._core.table_bytes / solver.n_ados
+        moved = 4 * 8 * d * d + solver.problem.core.table_bytes / solver.n_ados
         cells = f"{useful / seconds / flops:.0%}", f"{moved / seconds / bandwidth:.0%}"
         print_row(f"L={depth}", f"{1e9 * seconds:.0f} ns", *cells)
 

@@ -11,7 +11,7 @@ from problems import CASES, array, fmo, model, peak_bytes, print_header, print_r
 
 import heomx as hx
 from heomx import _core
-from heomx._hierarchy.problem import Job
+from heomx._hierarchy.problem import Problem
 
 
 def on_each_rank() -> None:
@@ -40,13 +40,13 @@ def speed() -> None:
 
 def partitions() -> None:
     """Each part is built as its rank would build it. Of 1,024, every eighth is."""
-    job = Job(model(CASES["fmo it"]), hx.Matsubara(3), hx.Depth(7), None)
+    problem = Problem(model(CASES["fmo it"]), hx.Matsubara(3), hx.Depth(7), None)
     print_header(
         "Parts", "ADOs each", "Most links / mean", "Halo / ADOs: mean", "most", "Most neighbours"
     )
     for ranks in 2, 8, 32, 128, 1024:
         parts = [
-            _core.partition_statistics(*job.layout.core_arguments, r, ranks)
+            _core.partition_statistics(*problem.layout.core_arguments, r, ranks)
             for r in range(0, ranks, max(ranks // 128, 1))
         ]
         ados, links, halo, neighbours = (

@@ -45,9 +45,9 @@ def measure(name: str) -> list[str]:
         f"{solver.n_ados:,}",
         f"{set_up:.2g} s",
         f"{1e9 * seconds:.0f} ns",
-        f"{solver._core.table_bytes / solver.n_ados:.0f}",
-        f"{(solver._core.bytes - solver._core.table_bytes) / solver.n_ados:.0f}",
-        f"{solver._job.least_bytes() / 1e6:.0f} MB",
+        f"{solver.problem.core.table_bytes / solver.n_ados:.0f}",
+        f"{(solver.problem.core.bytes - solver.problem.core.table_bytes) / solver.n_ados:.0f}",
+        f"{solver.problem.least_bytes() / 1e6:.0f} MB",
         f"{(peak_bytes() - before) / 1e6:.0f} MB",
     ]
 
@@ -63,8 +63,8 @@ def growth() -> None:
     print_row(f"{1e9 * small:.0f} ns", f"{1e9 * large:.0f} ns", f"{large / small:.2f}")
 
 
-def run_bundled(job: object) -> None:
-    hx.HEOM(job.model, **job.settings).evolve(job.initial_state, job.times)
+def run_bundled(source: hx.Input) -> None:
+    hx.HEOM(source.model, **source.settings).evolve(source.initial_state, source.times)
 
 
 def main() -> None:

@@ -3,14 +3,15 @@
 from typing import TYPE_CHECKING, Any
 
 from heomx import _old_pickles
-from heomx._embedding import get_include
 from heomx._expansion.decompositions import Fit, Matsubara, Pade
 from heomx._expansion.expansion import Expansion
-from heomx._hierarchy.closures import NZ2, RF2, Depth, FrequencyCutoff, IshizakiTanimura
+from heomx._hierarchy.closures import NZ2, RF2, IshizakiTanimura
 from heomx._hierarchy.importance import Importance
 from heomx._hierarchy.state import State
+from heomx._hierarchy.truncations import Depth, FrequencyCutoff
+from heomx._physics.analytic_densities import Brownian, Debye, Ohmic
 from heomx._physics.bath import Bath, Exponents
-from heomx._physics.densities import Brownian, Debye, Ohmic, SpectralDensity
+from heomx._physics.densities import SpectralDensity
 from heomx._physics.drive import Drive
 from heomx._physics.model import Jump, Model
 from heomx._physics.tabulated import Tabulated
@@ -18,8 +19,10 @@ from heomx._physics.units import Units
 from heomx._result import Result, load
 from heomx._solver import HEOM
 from heomx._studies.converge import converge
-from heomx._support.cores import unbind_main_thread as _unbind_main_thread
+from heomx._support import cores as _cores
 from heomx._support.errors import ConvergenceWarning, InstabilityError, UnphysicalWarning
+from heomx._support.installation import get_include
+from heomx._support.installation import version as _version
 
 if TYPE_CHECKING:
     from heomx._inputs.reading import Input, read_input
@@ -60,7 +63,7 @@ __all__ = [
 ]
 
 _old_pickles.install()
-_unbind_main_thread()
+_cores.unbind_main_thread()
 
 
 def __getattr__(name: str) -> Any:
@@ -70,9 +73,7 @@ def __getattr__(name: str) -> Any:
 
         return getattr(reading, name)
     if name == "__version__":
-        from heomx._storage.object_trees import version
-
-        return version()
+        return _version()
     raise AttributeError(f"module 'heomx' has no attribute {name!r}")
 
 

@@ -6,31 +6,19 @@ from importlib.abc import Loader
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 
-# An old module, and those that now hold what a pickle may take from it.
-MOVED = {
-    "_baths": "",
-    "_baths.bath": "_physics.bath",
-    "_baths.decompositions": "_expansion.decompositions",
-    "_baths.densities": "_physics.densities",
-    "_baths.expansion": "_expansion.expansion",
-    "_baths.sampled": "_physics.sampling",
-    "_baths.tabulated": "_physics.tabulated",
-    "_baths.terms": "_expansion.terms",
-    "_converge": "_studies.converge",
-    "_drive": "_physics.drive",
-    "_errors": "_support.errors",
-    "_files": "_result _inputs.reading",
-    "_files.document": "_inputs.toml_document",
-    "_files.inputs": "_inputs.reading",
-    "_files.schema": "_inputs.schema",
-    "_files.text": "_text.decoding",
-    "_files.tree": "_storage.object_trees",
-    "_importance": "_hierarchy.importance",
-    "_layout": "_hierarchy.layout",
-    "_model": "_physics.model",
-    "_settings": "_hierarchy.closures",
-    "_state": "_hierarchy.state",
-    "_units": "_physics.units",
+# Public names are found in heomx itself. An old module that held others names their new home.
+_ONLY_PUBLIC = """_baths _baths.bath _baths.decompositions _baths.expansion _baths.tabulated
+_converge _drive _embedding _errors _files _files.inputs _importance _model _settings
+_state _units"""
+MOVED = dict.fromkeys(_ONLY_PUBLIC.split(), "heomx") | {
+    "_baths.densities": "heomx._physics.densities",
+    "_baths.sampled": "heomx._physics.densities",
+    "_baths.terms": "heomx._expansion.terms",
+    "_files.document": "heomx._inputs.toml_document",
+    "_files.schema": "heomx._inputs.schema",
+    "_files.text": "heomx._text.decoding",
+    "_files.tree": "heomx._storage.object_trees",
+    "_layout": "heomx._hierarchy.layout",
 }
 
 
@@ -40,8 +28,9 @@ class _OldModules(Loader):
         return ModuleSpec(name, self, is_package=True) if known else None
 
     def exec_module(self, module: ModuleType) -> None:
-        for new in MOVED[module.__name__.removeprefix("heomx.")].split():
-            vars(module).update(vars(importlib.import_module(f"heomx.{new}")) | vars(module))
+        home = importlib.import_module(MOVED[module.__name__.removeprefix("heomx.")])
+        public = sys.modules["heomx"]
+        vars(module)["__getattr__"] = lambda x: getattr(home if hasattr(home, x) else public, x)
 
 
 def install() -> None:

@@ -176,7 +176,7 @@ def test_a_tolerance_in_place_of_settings(heomx, tmp_path):
     done = heomx("run in.toml -o out.h5")
     result = hx.load(tmp_path / "out.h5")
     assert result.converged is True
-    assert result.history in done.stdout
+    assert all(line in done.stdout for line in result.history.splitlines())
     exact = hx.HEOM(result.model, hx.Pade(4), hx.Depth(7)).evolve([1, 0], result.times)
     assert np.abs(result.states - exact.states).max() < 1e-2
 

@@ -133,7 +133,7 @@ def test_a_fit_beats_pade_with_as_many_exponents():
 @pytest.mark.parametrize("name", BATHS)
 def test_the_tight_fit_has_the_spectrum_and_the_correlation_function(name):
     density, temperature = BATHS[name]
-    terms, misfit = full_correlation.whole(density, temperature)
+    terms, misfit = full_correlation.all_exponents(density, temperature)
     w, t = np.linspace(-12, 12, 400), np.array([0.05, 1, 10, 100])
     spectrum, correlation = density.spectrum(w, temperature), density.correlation(t, temperature)
     assert misfit < 1e-6
@@ -167,7 +167,7 @@ def test_a_slow_part_does_not_hide_a_fast_one():
 
 def test_a_fit_repeats_exactly_and_scales():
     first = fit(hx.Ohmic(0.2, 1), 0.1, terms=5)
-    for cached in (fitting.fit, fitting._reduction, full_correlation.whole):
+    for cached in (fitting.fit, fitting._reduction, full_correlation.all_exponents):
         cached.cache_clear()
     assert (fit(hx.Ohmic(0.2, 1), 0.1, terms=5).amplitudes == first.amplitudes).all()
     for x in (1e-22, 1e15):

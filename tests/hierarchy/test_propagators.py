@@ -106,13 +106,13 @@ def test_stats_say_what_ran():
 def test_run_goes_on_after_an_interruption(action):
     heom, (rho0, _) = reference.solver("fmo M0 nz2+diagonal"), reference.start("fmo M0 it")
     run = hx._hierarchy.propagation.Run(
-        heom, rho0, np.linspace(0, 1e3, 10001), None, 1e-8, "taylor"
+        heom.problem, rho0, np.linspace(0, 1e3, 10001), None, 1e-8, "taylor"
     )
     live = run.packed
     while run.done < 3:
         assert not run.advance(lambda: action)
-    so_far = run.result()
+    so_far = run.trajectory()
     whole = heom.evolve(rho0, np.union1d(so_far.times, run.time))
     assert abs(so_far.states - whole.states[: run.done]).max() < 1e-7
     assert abs(so_far.final.ados - whole.final.ados).max() < 1e-7
-    assert so_far.final._packed is live
+    assert so_far.final.packed is live

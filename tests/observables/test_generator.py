@@ -13,10 +13,10 @@ from small_models import BROWNIAN, CLOSURES, DEBYE, LOWER, SX, SZ, UP, H, qubit,
 def literal_matrix(heom):
     model = heom.model
     indices = heom.evolve(np.eye(model.dimension), [0]).final.indices
-    closure = heom._job.core_arguments[-2:]
+    closure = heom.problem.core_arguments[-2:]
     jumps = [(jump.operator, jump.rate) for jump in model.jumps]
     return literal.Equations(
-        model.hamiltonian, heom._job.layout.baths, indices, *closure, jumps
+        model.hamiltonian, heom.problem.layout.baths, indices, *closure, jumps
     ).matrix()
 
 

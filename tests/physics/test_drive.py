@@ -82,7 +82,7 @@ def test_error_is_within_tol(tol):
 
 def test_jumps_cost_few_pieces():
     drive = hx.Drive(SX, lambda t: np.cos(t) * (t > np.e))
-    assert len(drive._pieces(np.array([0, 4.0]), 1e-8)[1]) < 15
+    assert len(hx._physics.drive.polynomials(drive, np.array([0, 4.0]), 1e-8)[1]) < 15
 
 
 def test_noise_is_refused(monkeypatch):

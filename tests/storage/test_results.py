@@ -142,7 +142,7 @@ def test_a_file_cut_short_is_refused(path, length):
 
 def test_a_flipped_bit_in_the_numbers_is_noticed(result, path):
     data = path.read_bytes()
-    for array in (result.times, result.states, result.final._packed):
+    for array in (result.times, result.states, result.final.packed):
         damaged = bytearray(data)
         damaged[data.index(array.tobytes()) + 9] ^= 4
         path.write_bytes(damaged)

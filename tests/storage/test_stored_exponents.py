@@ -64,7 +64,7 @@ def test_analyses_of_a_stored_state(upgrade):
 def test_other_baths_and_settings_are_refused(upgrade, other, recorded):
     state = make().evolve([1, 0], TIMES).final
     if not recorded:
-        state._layout.origin = None
+        state.layout.origin = None
     upgrade()
     with pytest.raises(ValueError, match="another hierarchy"):
         make(**other).evolve(state, TIMES)
@@ -78,7 +78,7 @@ def test_a_fit_for_other_energies_is_refused():
 def test_a_state_without_a_record_is_known_by_its_correlation_function(upgrade):
     state = make().evolve([1, 0], TIMES).final
     expected = make().evolve(state, TIMES).states
-    state._layout.origin = None
+    state.layout.origin = None
     upgrade()
     with pytest.warns(RuntimeWarning, match="no record of its settings"):
         np.testing.assert_allclose(make().evolve(state, TIMES).states, expected, atol=1e-9)

@@ -6,8 +6,8 @@ import pytest
 
 import heomx as hx
 import reference
-from heomx import _solver
-from heomx._hierarchy.problem import Job
+from heomx._hierarchy import problem
+from heomx._hierarchy.problem import Problem
 from heomx._support import ram
 from small_models import UP, solver
 
@@ -29,7 +29,7 @@ def test_huge_hierarchy_is_refused_with_its_size(truncation, size):
 
 
 def test_job_is_sized_without_being_built():
-    job = Job(FMO, hx.Matsubara(3), hx.Depth(12), hx.NZ2())
+    job = Problem(FMO, hx.Matsubara(3), hx.Depth(12), hx.NZ2())
     assert job.estimate.n_ados == math.comb(40, 12)
     assert job.least_bytes() > job.estimate.n_ados * 49 * 8
 
@@ -40,7 +40,7 @@ def test_chosen_limit():
 
 
 def test_default_limit_is_what_is_free(monkeypatch):
-    monkeypatch.setattr(_solver, "free_memory", lambda *_: 1e7)
+    monkeypatch.setattr(problem, "free_memory", lambda *_: 1e7)
     with pytest.raises(MemoryError, match="10 MB is free"):
         hx.HEOM(FMO, hx.Matsubara(3), hx.Depth(4))
 
@@ -52,7 +52,7 @@ def test_output_counts():
 
 def test_propagator_that_does_not_fit():
     settings = hx.Matsubara(3), hx.Depth(4), hx.NZ2()
-    heom = hx.HEOM(FMO, *settings, memory_limit=1.2 * Job(FMO, *settings).least_bytes())
+    heom = hx.HEOM(FMO, *settings, memory_limit=1.2 * Problem(FMO, *settings).least_bytes())
     with pytest.raises(MemoryError, match='Use propagator="auto"'):
         heom.evolve(np.eye(7)[0], [0, 1e-4], propagator="dense")
     assert heom.evolve(np.eye(7)[0], [0, 1e-4]).populations[-1].sum() == pytest.approx(1)

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from heomx._cli import check, config, example, run
 from heomx._cli.status import Exit, Failure, Stopped, remark
 from heomx._cli.world import world
-from heomx._storage.object_trees import version
+from heomx._support.installation import version
 from heomx._support.signals import STOP_SIGNALS
 
 COMMANDS = {"run": run, "check": check, "example": example, "config": config}

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from heomx._hierarchy.state import State
+from heomx._hierarchy.trajectory import Trajectory
 from heomx._inputs import schema
 from heomx._inputs.reading import Input
-from heomx._result import Result
 from heomx._solver import HEOM
 from heomx._storage.results import unit_names
 from heomx._storage.tables import Table
@@ -21,19 +21,19 @@ class Solved:
     """What analyses start from. `result` is None if the input has no [time]."""
 
     source: Input
-    result: Result | None = None
+    result: Trajectory | None = None
 
     @cached_property
     def solver(self) -> HEOM:
         settings = self.source.settings
-        if self.source._converges and self.result is not None:
+        if self.source.converges and self.result is not None:
             resources = settings.keys() & {"threads", "memory_limit"}
             settings = self.result.settings | {name: settings[name] for name in resources}
         return HEOM(self.source.model, **settings)
 
     @cached_property
     def steady(self) -> State:
-        options = self.source._file.steady_state or schema.SteadyState()
+        options = self.source.sections.steady_state or schema.SteadyState()
         return self.solver.steady_state(options.tol, options.max_iterations)
 
     def state(self, choice: Any) -> Any:
@@ -47,19 +47,19 @@ class Solved:
         observables = self.source.observables.items()
         return {name: np.real_if_close(np.trace(o @ state.rho)).item() for name, o in observables}
 
-    def timeless_result(self) -> Result:
+    def timeless_result(self) -> Trajectory:
         """The result of an input without [time]: the steady state at t = ∞, if it was needed."""
-        job, state = self.solver._job, vars(self).get("steady")
+        model, settings = self.solver.model, self.solver.problem.settings
         stats: dict[str, Any] = {"n_ados": self.solver.n_ados}
-        if state is None:
-            nothing = np.empty((0, *job.model.hamiltonian.shape), complex)
-            return Result(np.empty(0), nothing, {}, None, stats, job.model, job.settings)
+        if (state := vars(self).get("steady")) is None:
+            nothing = np.empty((0, *model.hamiltonian.shape), complex)
+            return Trajectory(np.empty(0), nothing, {}, None, stats, model, settings)
         expect = {name: np.array([value]) for name, value in self.expect(state).items()}
         times = np.array([np.inf])
-        return Result(times, state.rho[None], expect, state, stats, job.model, job.settings)
+        return Trajectory(times, state.rho[None], expect, state, stats, model, settings)
 
 
-def dynamics(result: Result) -> list[Table]:
+def dynamics(result: Trajectory) -> list[Table]:
     axis = f"time ({unit_names(result.model)[1]})"
     populations = dict(zip(result.model.labels, result.populations.T, strict=True))
     tables = [Table("population", axis, result.times, populations)]
@@ -110,7 +110,7 @@ def _spectra(section: schema.Spectra, solved: Solved) -> Table:
 
 def plan(source: Input) -> dict[str, Callable[[Solved], Table]]:
     """The analyses that the input asks for, by the names of their HDF5 groups and CSV files."""
-    file, planned = source._file, dict[str, Callable[[Solved], Table]]()
+    file, planned = source.sections, dict[str, Callable[[Solved], Table]]()
 
     def require(state: object, *keys: str | int) -> None:
         faults = {
@@ -119,7 +119,7 @@ def plan(source: Input) -> dict[str, Callable[[Solved], Table]]:
             "initial": source.initial_state is None and "[system] has no initial_state",
         }
         if isinstance(state, str) and (fault := faults[state]):
-            raise source._document.error(keys, str(fault))
+            raise source.error(keys, str(fault))
 
     if file.steady_state is not None:
         require("steady", "steady_state")
@@ -132,7 +132,7 @@ def plan(source: Input) -> dict[str, Callable[[Solved], Table]]:
         planned[f"correlation_{position + 1}"] = partial(_correlation, section)
     if file.spectra is not None:
         if file.drives:
-            raise source._document.error(["spectra"], "a model with drives has no linear spectrum")
+            raise source.error(["spectra"], "a model with drives has no linear spectrum")
         require(file.spectra.state, "spectra", "state")
         planned["spectra"] = partial(_spectra, file.spectra)
     return planned

@@ -1,10 +1,10 @@
-"""What `run` and `check` share: from the command's arguments to a checked and sized job."""
+"""What `run` and `check` share: from the command's arguments to a checked and sized problem."""
 
 import argparse
 from collections.abc import Callable
 
 from heomx._cli import analyses
-from heomx._hierarchy.problem import Job
+from heomx._hierarchy.problem import Problem
 from heomx._inputs.reading import Input, read_input
 
 
@@ -17,7 +17,7 @@ def positive(kind: type[int] | type[float]) -> Callable[[str], float]:
     return number
 
 
-def add_job_arguments(parser: argparse.ArgumentParser) -> None:
+def add_input_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("input", metavar="INPUT", help="a TOML file, or a bundled model's name")
     parser.add_argument(
         "--threads",
@@ -27,17 +27,17 @@ def add_job_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def prepare(options: argparse.Namespace) -> tuple[Input, Job | None]:
-    """There is no job yet if the settings are to be chosen for a tolerance."""
+def prepare(options: argparse.Namespace) -> tuple[Input, Problem | None]:
+    """There is no problem yet if the settings are to be chosen for a tolerance."""
     source = read_input(options.input)
     if options.threads is not None:
         source.settings["threads"] = options.threads
     if not analyses.plan(source) and source.times is None:
-        raise source._document.error([], "there is nothing to compute; add a [time] table")
-    if source._converges:
+        raise source.error([], "there is nothing to compute; add a [time] table")
+    if source.converges:
         return source, None
     try:
         settings = (source.settings[name] for name in ("decomposition", "truncation", "closure"))
-        return source, Job(source.model, *settings)
+        return source, Problem(source.model, *settings)
     except (ValueError, TypeError) as error:
-        raise source._document.error(["method"], str(error)) from None
+        raise source.error(["method"], str(error)) from None

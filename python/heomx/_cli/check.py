@@ -5,9 +5,9 @@ import textwrap
 
 from heomx import _core
 from heomx._cli import report
-from heomx._cli.arguments import add_job_arguments, positive, prepare
+from heomx._cli.arguments import add_input_arguments, positive, prepare
 from heomx._cli.status import Exit, say
-from heomx._hierarchy.problem import Job
+from heomx._hierarchy.problem import Problem
 from heomx._inputs.reading import Input
 from heomx._observables.spectra import doubled
 from heomx._support.checks import is_hermitian
@@ -15,36 +15,36 @@ from heomx._support.ram import format_bytes, free_memory
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    add_job_arguments(parser)
+    add_input_arguments(parser)
     parser.add_argument(
         "--ranks", metavar="N", type=positive(int), default=1, help="size it for N MPI ranks"
     )
 
 
 def execute(options: argparse.Namespace) -> Exit:
-    source, job = prepare(options)
-    report.describe_job(source, job)
-    if job is None:
+    source, problem = prepare(options)
+    report.describe_problem(source, problem)
+    if problem is None:
         return Exit.SUCCESS
-    job.estimate = _core.estimate(*job.core_arguments, options.ranks)
-    model, times, rho = job.model, source.times, source.initial_state
-    correlations = source._file.correlations
+    problem.estimate = _core.estimate(*problem.core_arguments, options.ranks)
+    model, times, rho = problem.model, source.times, source.initial_state
+    correlations = source.sections.correlations
 
     saved_parts = 1 if rho is None or is_hermitian(rho) else 2
     parts = 2 if correlations else saved_parts
     output = 0 if times is None else 16 * len(times) * model.dimension**2
-    least, most = (size + output for size in _memory(source, job, options.ranks, parts))
+    least, most = (size + output for size in _memory(source, problem, options.ranks, parts))
     memory = format_bytes(most)
     if format_bytes(least) != memory:
         memory += f", or {format_bytes(least)} with a slower solve for the steady state"
     report.line("Memory" if options.ranks == 1 else "Memory a rank", memory)
-    state = 8 * saved_parts * job.estimate.n_ados * model.dimension**2
+    state = 8 * saved_parts * problem.estimate.n_ados * model.dimension**2
     report.line("Checkpoint", f"{format_bytes(state + output)}; allow three times that on disk")
     span = 0 if times is None else times[-1] - times[0]
     span += sum(section.time[-1] for section in correlations)
     if span:
         threads = source.settings.get("threads", 0)
-        seconds = parts * job.estimate.seconds(span / model._hbar, threads)
+        seconds = parts * problem.estimate.seconds(span / model.hbar, threads)
         where = f"{threads} thread{'s' * (threads > 1)}" if threads else "this machine"
         if options.ranks > 1:
             where = f"{options.ranks} ranks, each on {where}"
@@ -55,22 +55,22 @@ def execute(options: argparse.Namespace) -> Exit:
         name = "memory_limit" if limit else "free memory here"
         report.line("Too large", f"for the {name}, {format_bytes(room)}")
 
-    for first, name in report.runs([id(expansion) for expansion in job.expansions]):
-        say(f"\n{name}\n{textwrap.indent(str(job.expansions[first]), '  ')}")
+    for first, name in report.runs([id(expansion) for expansion in problem.expansions]):
+        say(f"\n{name}\n{textwrap.indent(str(problem.expansions[first]), '  ')}")
     return Exit.SUCCESS
 
 
-def _memory(source: Input, job: Job, ranks: int, parts: int) -> tuple[float, float]:
+def _memory(source: Input, problem: Problem, ranks: int, parts: int) -> tuple[float, float]:
     """The least and the usual bytes of one rank, at the largest stage of the run."""
-    file, model = source._file, job.model
-    vector = 8 * job.estimate.n_ados * model.dimension**2 / ranks
-    needed = job.least_bytes(source.options.get("propagator", "auto"), parts)
+    file, model = source.sections, problem.model
+    vector = 8 * problem.estimate.n_ados * model.dimension**2 / ranks
+    needed = problem.least_bytes(source.options.get("propagator", "auto"), parts)
     # The tables, and the end of the dynamics, stay in memory during the analyses.
-    held = job.estimate.bytes(parts=0) + (0 if source.times is None else parts * vector)
+    held = problem.estimate.bytes(parts=0) + (0 if source.times is None else parts * vector)
 
     states = [section.state for section in (file.heat_currents, *file.correlations) if section]
     if file.spectra is not None:
-        optical = Job(doubled(model, model.hamiltonian), **job.settings)
+        optical = Problem(doubled(model, model.hamiltonian), **problem.settings)
         estimate = _core.estimate(*optical.core_arguments, ranks)
         # The response keeps its first and its latest state beside the propagator's.
         kept = 2 * 8 * estimate.n_ados * optical.model.dimension**2 / ranks

@@ -3,7 +3,7 @@
 import argparse
 
 from heomx._cli.status import Exit, say
-from heomx._embedding import cmake_dir, get_include
+from heomx._support.installation import cmake_dir, get_include
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

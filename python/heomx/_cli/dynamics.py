@@ -1,50 +1,43 @@
 """The propagation that `heomx run` does: at given settings with checkpoints, or to a tolerance."""
 
 import argparse
-import contextlib
 import time
 from dataclasses import replace
 from typing import Any
 
-import heomx as hx
 from heomx._cli import report
 from heomx._cli.outputs import Outputs
 from heomx._cli.status import Failure, remark, say
+from heomx._hierarchy.problem import Problem
 from heomx._hierarchy.propagation import Run
+from heomx._hierarchy.trajectory import Trajectory
 from heomx._inputs.reading import Input
 from heomx._storage.checkpoint import Checkpoints
-from heomx._support.mpi import from_root
+from heomx._studies.converge import converge
 
 CHECKPOINT_EVERY = 600.0
 
 
 def evolve(
-    solver: hx.HEOM, source: Input, options: argparse.Namespace, outputs: Outputs
-) -> hx.Result:
+    problem: Problem, source: Input, options: argparse.Namespace, outputs: Outputs
+) -> Trajectory:
     arguments = source.initial_state, source.times, source.observables
-    run = Run(solver, *arguments, **source.options, progress=options.progress or None)
-    with contextlib.closing(run.progress):
-        if outputs.checkpoint is None:
-            run.advance()
-        else:
-            checkpoints = Checkpoints(run, outputs.checkpoint)
-            outputs.extra["start"] = checkpoints.start
-            if options.resume:
-                _resume(checkpoints, outputs, options.overwrite)
-            else:  # it is of the run that --overwrite replaces
-                outputs.remove_checkpoint()
-            _advance(checkpoints, options.checkpoint_every or CHECKPOINT_EVERY)
-    run.warn_of_doubts()
-    return run.result()
+    run = Run(problem, *arguments, **source.options, progress=options.progress or None)
+    if outputs.checkpoint is None:
+        return run.finish()
+    checkpoints = Checkpoints(run, outputs.checkpoint)
+    outputs.extra["start"] = checkpoints.start
+    if options.resume:
+        _resume(checkpoints, outputs, options.overwrite)
+    else:  # it is of the run that --overwrite replaces
+        outputs.remove_checkpoint()
+    return run.finish(lambda: _advance(checkpoints, options.checkpoint_every or CHECKPOINT_EVERY))
 
 
-def converge(source: Input, options: argparse.Namespace) -> hx.Result:
+def evolve_to_tolerance(source: Input, options: argparse.Namespace) -> Trajectory:
     arguments: Any = source.model, source.initial_state, source.times
-    named: dict[str, Any] = {
-        "observables": source.observables,
-        "progress": options.progress or None,
-    }
-    result = hx.converge(*arguments, **source.settings | named)
+    named: Any = {"observables": source.observables, "progress": options.progress or None}
+    result = converge(*arguments, **source.settings | named)
     say(f"\n{result.history}\n")
     report.describe_settings(result.settings)
     verdict = "converged" if result.converged else "not converged"
@@ -55,19 +48,16 @@ def converge(source: Input, options: argparse.Namespace) -> hx.Result:
 
 def _resume(checkpoints: Checkpoints, outputs: Outputs, overwrite: bool) -> None:
     found = [path for path in (outputs.checkpoint, outputs.result) if path and path.exists()]
-    if not (found := from_root(checkpoints.ranks, found)):
+    if not (found := checkpoints.ranks.broadcast(found)):
         report.line("Resuming", "there is no checkpoint yet, so the run starts at the beginning")
         return
     if len(found) == 2 and not overwrite:
         checkpoints.check(found[1])  # it will be replaced, so it must be of this run too
-    run, fresh = checkpoints.run, checkpoints.run.solver
+    run, fresh = checkpoints.run, checkpoints.run.problem
     checkpoints.restore(found[0])
-    if run.solver is not fresh:
-        job = run.solver._job
-        report.line(
-            "Hierarchy", f"as stored: {job.format_size()}, from {job.layout.modes} exponents"
-        )
-    report.line("Resuming", f"at t = {run.solver.model._format_time(run.time)}, from {found[0]}")
+    if run.problem is not fresh:
+        report.describe_hierarchy(run.problem, "as stored: ")
+    report.line("Resuming", f"at t = {run.problem.model.format_time(run.time)}, from {found[0]}")
 
 
 def _advance(checkpoints: Checkpoints, every: float) -> None:
@@ -77,7 +67,7 @@ def _advance(checkpoints: Checkpoints, every: float) -> None:
     def written() -> None:
         if first < run.time < run.times[-1]:
             left = (time.monotonic() - begun) * (run.times[-1] - run.time) / (run.time - first)
-            now = run.solver.model._format_time(run.time)
+            now = run.problem.model.format_time(run.time)
             remark(f"checkpoint at t = {now}; about {report.duration(left)} left")
 
     try:

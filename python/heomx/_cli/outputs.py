@@ -11,13 +11,12 @@ import numpy as np
 from heomx._cli.plot import check_plot, write_plot
 from heomx._cli.status import Failure, say
 from heomx._cli.world import world
+from heomx._hierarchy.trajectory import Trajectory
 from heomx._inputs.reading import Input
-from heomx._result import Result
 from heomx._storage import results
 from heomx._storage.atomic import check_writable
 from heomx._storage.object_trees import Tree, read_tree
 from heomx._storage.tables import Table, write_csv
-from heomx._support.mpi import together
 
 
 class Outputs:
@@ -29,7 +28,7 @@ class Outputs:
             need = "--resume and --checkpoint-every need"
             if options.output is None:
                 raise ValueError(f"{need} -o OUT.h5, to name the checkpoint")
-            if source._converges or not evolves:
+            if source.converges or not evolves:
                 raise ValueError(
                     f"{need} a [time] table, and a [method] with a truncation, not tol"
                 )
@@ -37,7 +36,7 @@ class Outputs:
         self.plot: Path | None = options.plot
         self.extra: dict[str, Tree] = {}  # groups for the HDF5 file, beside the result's own
         self.checkpoint = None
-        if self.result and evolves and not source._converges:
+        if self.result and evolves and not source.converges:
             self.checkpoint = _beside(self.result, ".checkpoint")
         # The first table goes to the CSV file that was named, and each other one beside it.
         names = ["dynamics"] * evolves + list(analyses) if options.csv else []
@@ -45,7 +44,7 @@ class Outputs:
             n: _beside(options.csv, f".{n}") if i else options.csv for i, n in enumerate(names)
         }
         self.exports = [path for path in (*self.csv.values(), self.plot) if path]
-        if world.is_root:
+        if world.ranks.is_root:
             self._check(options.input, options.overwrite, options.resume)
 
     def _check(self, source: str, overwrite: bool, resume: bool) -> None:
@@ -70,7 +69,7 @@ class Outputs:
             return list(read_tree(file["command/exports"])) if "command" in file else []
 
     def write(
-        self, result: Result, tables: dict[str, list[Table]], command: dict[str, Tree]
+        self, result: Trajectory, tables: dict[str, list[Table]], command: dict[str, Tree]
     ) -> None:
         """Write all that can be written, even if some of it cannot."""
         exports = np.array([path.name for path in self.exports], dtype=str)
@@ -80,10 +79,10 @@ class Outputs:
             writers[self.result] = partial(results.write, result, self.result, world.ranks, extra)
         for name, path in self.csv.items():
             if name in tables:
-                writers[path] = partial(_on_root, write_csv, path, tables[name])
+                writers[path] = partial(world.ranks.on_root, write_csv, path, tables[name])
         if self.plot:
             panels = [table for group in tables.values() for table in group]
-            writers[self.plot] = partial(_on_root, write_plot, self.plot, panels)
+            writers[self.plot] = partial(world.ranks.on_root, write_plot, self.plot, panels)
         if not writers:
             say("To keep the results, add -o OUT.h5, --csv FILE or --plot FILE.")
         faults = []
@@ -99,13 +98,7 @@ class Outputs:
 
     def remove_checkpoint(self) -> None:
         if self.checkpoint:
-            _on_root(partial(self.checkpoint.unlink, missing_ok=True))
-
-
-def _on_root(action: Callable[..., None], *arguments: object) -> None:
-    with together(world.ranks):
-        if world.is_root:
-            action(*arguments)
+            world.ranks.on_root(partial(self.checkpoint.unlink, missing_ok=True))
 
 
 def _beside(path: Path, infix: str) -> Path:

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from heomx._cli.status import say
-from heomx._hierarchy.problem import Job
+from heomx._hierarchy.problem import Problem
 from heomx._inputs.reading import Input
 from heomx._physics.bath import Bath
 from heomx._physics.units import Units
@@ -59,7 +59,7 @@ def _describe_bath(bath: Bath, units: Units | None) -> str:
 
 def coverage(source: Input) -> str:
     """Which outputs `tol` and its error estimate are about."""
-    file = source._file
+    file = source.sections
     others = {
         "the steady state": file.steady_state,
         "the heat currents": file.heat_currents,
@@ -72,7 +72,11 @@ def coverage(source: Input) -> str:
     return text
 
 
-def describe_job(source: Input, job: Job | None) -> None:
+def describe_hierarchy(problem: Problem, note: str = "") -> None:
+    line("Hierarchy", f"{note}{problem.format_size()}, from {problem.layout.modes} exponents")
+
+
+def describe_problem(source: Input, problem: Problem | None) -> None:
     model, units = source.model, source.model.units
     terms = {"state": model.labels, "bath": model.baths, "jump": model.jumps, "drive": model.drives}
     counts = [f"{len(x)} {name}{'s' * (len(x) > 1)}" for name, x in terms.items() if x]
@@ -81,14 +85,14 @@ def describe_job(source: Input, job: Job | None) -> None:
     baths = [_describe_bath(bath, units) for bath in model.baths]
     for first, name in runs(baths):
         line(name, baths[first])
-    if job is None:
+    if problem is None:
         line("Method", f"chosen during the run, for an error below {source.settings['tol']:g}")
         line("", coverage(source))
     else:
-        describe_settings(job.settings if baths else {})
-        line("Hierarchy", f"{job.format_size()}, from {job.layout.modes} exponents")
+        describe_settings(problem.settings if baths else {})
+        describe_hierarchy(problem)
     if (times := source.times) is not None:
-        line("Times", f"{len(times):,}, from {times[0]:g} to {model._format_time(times[-1])}")
+        line("Times", f"{len(times):,}, from {times[0]:g} to {model.format_time(times[-1])}")
 
 
 def show(table: Table) -> None:

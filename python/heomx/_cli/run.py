@@ -10,19 +10,18 @@ from pathlib import Path
 import numpy as np
 
 from heomx._cli import analyses, dynamics, report
-from heomx._cli.arguments import add_job_arguments, positive, prepare
+from heomx._cli.arguments import add_input_arguments, positive, prepare
 from heomx._cli.outputs import Outputs
 from heomx._cli.status import Exit, Stopped, remark, say
 from heomx._cli.world import world
 from heomx._inputs.reading import Input
 from heomx._support.cores import allowed_cores
 from heomx._support.errors import InstabilityError
-from heomx._support.mpi import from_all, thread_count, together
 from heomx._support.signals import HeldSignals
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    add_job_arguments(parser)
+    add_input_arguments(parser)
     add = parser.add_argument
     add("-o", "--output", metavar="OUT.h5", type=Path, help="save the result, and checkpoints")
     add("--csv", metavar="FILE", type=Path, help="write populations and observables")
@@ -46,14 +45,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def execute(options: argparse.Namespace) -> Exit:
     world.join(options.mpi)
     with _kept_warnings() as doubts:
-        with together(world.ranks):
-            source, job = prepare(options)
+        with world.ranks.together():
+            source, problem = prepare(options)
             outputs = Outputs(options, source, analyses.plan(source))
-        if world.ranks is not None and source._converges:
+        if world.ranks.size > 1 and source.converges:
             cause = "tol runs on one process; under MPI, give a decomposition and a truncation"
-            raise source._document.error(["method", "tol"], cause)
-        report.describe_job(source, job)
-        if world.ranks is not None:
+            raise source.error(["method", "tol"], cause)
+        report.describe_problem(source, problem)
+        if world.ranks.size > 1:
             source.settings["comm"] = world.comm
         _describe_processes(source.settings.get("threads"))
         try:
@@ -65,12 +64,12 @@ def execute(options: argparse.Namespace) -> Exit:
 
 def _describe_processes(threads: int | None) -> None:
     def over_ranks(count: int, noun: str) -> str:
-        least, most = min(counts := from_all(world.ranks, count)), max(counts)
+        least, most = min(counts := world.ranks.gather(count)), max(counts)
         return f"{least}{f' to {most}' * (most > least)} {noun}{'s' * (most > 1)}"
 
-    team = over_ranks(thread_count(world.ranks, threads), "thread")
+    team = over_ranks(world.ranks.thread_count(threads), "thread")
     cores = over_ranks(len(allowed_cores()), "core")
-    if world.ranks is None:
+    if world.ranks.size == 1:
         report.line("Runs on", f"1 process of {team}, with {cores} allowed")
     else:
         report.line("Runs on", f"{world.ranks.size} MPI ranks of {team}, each with {cores} allowed")
@@ -104,11 +103,11 @@ def _solve(source: Input, options: argparse.Namespace, outputs: Outputs, doubts:
         return Exit.FAILURE if isinstance(error, RuntimeError) else Exit.BAD_INPUT
 
     try:
-        if source._converges:
-            solved.result = dynamics.converge(source, options)
+        if source.converges:
+            solved.result = dynamics.evolve_to_tolerance(source, options)
             status = Exit.SUCCESS if solved.result.converged else Exit.UNCONVERGED
         elif source.times is not None:
-            solved.result = dynamics.evolve(solved.solver, source, options, outputs)
+            solved.result = dynamics.evolve(solved.solver.problem, source, options, outputs)
     except InstabilityError as error:
         solved.result, planned, status = error.result, {}, failed(str(error), error)
     tables = {} if solved.result is None else {"dynamics": analyses.dynamics(solved.result)}
@@ -123,13 +122,13 @@ def _solve(source: Input, options: argparse.Namespace, outputs: Outputs, doubts:
             break
         tables[name], outputs.extra[name] = [table], table.tree()
         report.show(table)
-        if source._converges:
+        if source.converges:
             doubts.append(f"{name}: not covered by tol; check it with finer settings of your own")
             say(f"  {doubts[-1]}")
 
     if tables:
         say(f"\nTook {report.duration(time.monotonic() - begun)}.")
-        command = {"input": source._document.text, "warnings": np.array(doubts, dtype=str)}
+        command = {"input": source.text, "warnings": np.array(doubts, dtype=str)}
         with HeldSignals(world.ranks) as signals:
             outputs.write(solved.result or solved.timeless_result(), tables, command)
             signals.caught.clear()  # the run has ended anyway

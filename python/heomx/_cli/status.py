@@ -42,11 +42,11 @@ def _write(text: str, stream: TextIO) -> None:
 
 def say(text: str = "") -> None:
     """Print to standard output. All that the command prints goes through here or `remark`."""
-    if world.is_root:
+    if world.ranks.is_root:
         _write(text, sys.stdout)
 
 
 def remark(text: str, any_rank: bool = False) -> None:
     """Print to standard error, over the progress bar if there is one."""
-    if any_rank or world.is_root:
+    if any_rank or world.ranks.is_root:
         _write(("\r\x1b[K" if sys.stderr.isatty() else "") + f"heomx: {text}", sys.stderr)

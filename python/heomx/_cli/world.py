@@ -3,8 +3,8 @@
 import time
 from typing import Any
 
-from heomx._support import mpi
 from heomx._support.launchers import launched_world
+from heomx._support.mpi import ALONE, ranks_of
 
 _PATIENCE = 10.0  # seconds that a rank with an error waits for the others to have it too
 
@@ -14,18 +14,14 @@ class World:
 
     def __init__(self) -> None:
         self.comm: Any = None
-        self.ranks: mpi.Ranks | None = None
+        self.ranks = ALONE
         self._exit: Any = None
 
-    def join(self, wanted: bool | None) -> None:
-        self.comm = launched_world(wanted)
-        self.ranks = mpi.communicator(self.comm)
-        if self.ranks is not None:
+    def join(self, mpi: bool | None) -> None:
+        self.comm = launched_world(mpi)
+        self.ranks = ranks_of(self.comm)
+        if self.ranks.size > 1:
             self._exit = self.comm.Dup()  # the others may be inside a collective of their own
-
-    @property
-    def is_root(self) -> bool:
-        return mpi.is_root(self.ranks)
 
     def meet(self, code: int, message: str) -> list[tuple[int, str]] | None:
         """How every rank has ended, or None if this one has failed and others are still at work."""

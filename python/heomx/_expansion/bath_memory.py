@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from heomx._physics import quadrature
-from heomx._support.checks import ComplexArray, RealArray
+from heomx._support.types import ComplexArray, RealArray
 
 Transform: TypeAlias = Callable[[NDArray[Any]], ComplexArray]
 

@@ -15,8 +15,8 @@ from heomx._expansion.terms import Terms
 from heomx._physics.bath import Bath, Exponents
 from heomx._physics.densities import SpectralDensity
 from heomx._support.by_value import ByValue
-from heomx._support.checks import as_choice, as_count, as_positive, as_tolerance, describe
-from heomx._support.errors import warn
+from heomx._support.checks import as_choice, as_count, as_positive, as_tolerance
+from heomx._support.errors import describe, warn
 
 _MOST_MATSUBARA = 100_000
 _MOST_PADE = 500
@@ -158,7 +158,7 @@ def _fitted(
 
 
 def _check_has_poles(density: SpectralDensity, energy: float, name: str) -> None:
-    if others := density._split()[1]:
+    if others := density.rational_parts()[1]:
         raise ValueError(
             f"decomposition {name} needs Debye or Brownian densities, but "
             f"{describe(others[0])} has no such expansion; use Fit(tol=1e-3)"
@@ -198,7 +198,7 @@ def _from_poles(
     bandwidth: float | None,
     hbar: float,
 ) -> Expansion:
-    parts, spacing = density._split()[0], 2 * math.pi * energy
+    parts, spacing = density.rational_parts()[0], 2 * math.pi * energy
     if isinstance(decomposition, Pade):
         rule = thermal.pade(decomposition.terms, decomposition.order == "N/N")
     else:

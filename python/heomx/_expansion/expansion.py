@@ -1,6 +1,6 @@
 """A bath's correlation function as the solver uses it, and how good that is."""
 
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,10 +9,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from heomx._expansion.bath_memory import memory
 from heomx._expansion.clusters import Transfer
+from heomx._expansion.full_correlation import all_exponents
+from heomx._expansion.lineshape import lineshape
 from heomx._expansion.terms import Terms
 from heomx._physics.densities import SpectralDensity
-from heomx._support.by_value import as_points
-from heomx._support.checks import ComplexArray, RealArray, as_complex, frozen
+from heomx._support.checks import as_complex, as_points, frozen
+from heomx._support.types import ComplexArray, RealArray
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -67,9 +69,7 @@ class Expansion:
         if not self.residual_amplitudes.any():
             return 0.0
         rates = np.append(self.rates, self.residual_rates)
-        measure = memory(
-            lambda s: self._laplace(s) + self.residual(s), rates, self._bandwidth, None
-        )
+        measure = memory(self.whole_laplace, rates, self._bandwidth, None)
         return float(np.linalg.norm(measure.of(self.residual)))
 
     def correlation(self, times: ArrayLike) -> ComplexArray:
@@ -85,7 +85,7 @@ class Expansion:
 
     def spectrum(self, frequencies: ArrayLike) -> RealArray:
         """S(ω) = 2 Re ∫₀^∞ C(t) exp(iωt) dt, of the explicit part."""
-        return 2 * self._laplace(-1j * as_points(frequencies, "frequencies")).real
+        return 2 * self.laplace(-1j * as_points(frequencies, "frequencies")).real
 
     def exact_correlation(self, times: ArrayLike) -> ComplexArray:
         """The bath's own C(t): by quadrature, or from all the exponents that it was given."""
@@ -106,6 +106,26 @@ class Expansion:
         """D(s), the Laplace transform of what the explicit part leaves out, for Re s ≥ 0."""
         return Terms(self.residual_amplitudes, self.residual_rates).laplace(as_complex(s, "s"))
 
+    def whole_laplace(self, s: ComplexArray) -> ComplexArray:
+        """The transform of all of C(t), explicit part and residual together."""
+        return self.laplace(s) + self.residual(s)
+
+    def dephasing(self, t: RealArray) -> RealArray:
+        """Re ∫∫ C at `t`, with ħ = 1: as the hierarchy and its closure have it, and as it is."""
+        markovian = self.residual(0).real * t
+        if self.horizon is None or self._density is None:
+            return np.tile(self.laplace(np.zeros(1)).real * t + markovian, (2, 1))
+        tight = all_exponents(self._density, self._thermal_energy)[0]
+        fitted, exact = (
+            lineshape(terms, t, np.zeros(1))[:, 0].real
+            for terms in (Terms(self.amplitudes, self.rates), tight)
+        )
+        return np.array([fitted + markovian, exact])
+
+    def with_exponents(self, exponents: dict[str, Any]) -> "Expansion":
+        """The same bath, split another way."""
+        return replace(self, **exponents, _error=None)
+
     @cached_property
     def _blocks(self) -> tuple[Terms, ComplexArray, ComplexArray]:
         """The modes without transfers; then Γ and the amplitudes of the others."""
@@ -116,7 +136,7 @@ class Expansion:
         plain = Terms(np.delete(self.amplitudes, linked), np.delete(self.rates, linked))
         return plain, matrix, self.amplitudes[linked]
 
-    def _laplace(self, s: NDArray[Any]) -> ComplexArray:
+    def laplace(self, s: NDArray[Any]) -> ComplexArray:
         """Σ_k [(Γ + s)⁻¹ amplitudes]_k."""
         plain, matrix, amplitudes = self._blocks
         linked = np.linalg.solve(matrix + s[..., None, None] * np.eye(len(matrix)), amplitudes)

@@ -7,7 +7,7 @@ import numpy as np
 
 from heomx._expansion.bath_memory import HORIZON, memory
 from heomx._expansion.expansion import Expansion
-from heomx._expansion.full_correlation import whole
+from heomx._expansion.full_correlation import all_exponents
 from heomx._expansion.reduction import Reduction
 from heomx._expansion.residual import for_closure
 from heomx._expansion.terms import join
@@ -28,7 +28,7 @@ def fit(
     hbar: float,
 ) -> Expansion:
     """The fewest modes that reach `tol`, but at most `terms`. `spread` is that of the coupling."""
-    exact, misfit = whole(density, thermal)
+    exact, misfit = all_exponents(density, thermal)
     reduction = _reduction(density, thermal, bandwidth, horizon and horizon / hbar)
     errors = [1.0]
     while len(errors) <= (_MOST_FOR_TOL if terms is None else terms):
@@ -58,5 +58,5 @@ def fit(
 def _reduction(
     density: SpectralDensity, thermal: float, bandwidth: float | None, horizon: float | None
 ) -> Reduction:
-    exact, _ = whole(density, thermal)
+    exact, _ = all_exponents(density, thermal)
     return Reduction(exact, memory(exact.laplace, exact.rates, bandwidth, horizon))

@@ -15,16 +15,16 @@ from heomx._expansion import poles
 from heomx._expansion.terms import NO_TERMS, Terms, join
 from heomx._physics import quadrature
 from heomx._physics.densities import SpectralDensity, Sum
-from heomx._support.checks import ComplexArray, RealArray
+from heomx._support.types import ComplexArray, RealArray
 
 _SPAN = 1e7  # the fit reaches this far below and above the peak of J
 _FINEST = 1e-4  # and resolves a peak or an edge to this share of its frequency
 
 
 @lru_cache(maxsize=64)
-def whole(density: SpectralDensity, thermal: float) -> tuple[Terms, float]:
+def all_exponents(density: SpectralDensity, thermal: float) -> tuple[Terms, float]:
     """The terms at k_B T = `thermal`, and the relative error of their spectrum."""
-    rational, others = density._split()
+    rational, others = density.rational_parts()
     closed = poles.exact_terms(rational, 2 * math.pi * thermal) if rational else NO_TERMS
     if not others:
         return closed, 0.0
@@ -38,7 +38,7 @@ class _Spectrum:
 
     def __init__(self, density: Sum, thermal: float) -> None:
         self.density, self.thermal = density, thermal
-        self.edges = density._resolved_edges()
+        self.edges = density.resolved_edges()
         w = quadrature.nodes(self.edges).ravel()
         values = self.odd(w)
         self.peak, self.height = float(w[values.argmax()]), float(values.max())
@@ -46,7 +46,7 @@ class _Spectrum:
         self.high = min(float(w[values > 1e-10 * self.height][-1]), _SPAN * self.peak)
 
     def odd(self, w: RealArray) -> RealArray:
-        return self.density._values(w)
+        return self.density.at(w)
 
     def even(self, w: RealArray) -> RealArray:
         return self.odd(w) / (np.tanh(w / (2 * self.thermal)) if self.thermal else 1)
@@ -71,7 +71,7 @@ class _Spectrum:
 
     def _steps(self) -> ComplexArray:
         """Poles that crowd towards the end of each table, where J drops to zero."""
-        ends = np.unique([part._edges()[-1] for part in self.density.parts])
+        ends = np.unique([part.panel_edges()[-1] for part in self.density.parts])
         steps = ends[
             (ends < 2 * self.high)
             & (self.odd(ends) - self.odd(ends * (1 + 1e-9)) > 1e-6 * self.height)
@@ -110,9 +110,8 @@ class _Spectrum:
         if lowest <= 1.001 * next_lowest:
             return NO_TERMS
         s, w = 1e3 * self.low, quadrature.nodes(self.edges)
-        exact = (
-            quadrature.Panels(self.edges, self.even(w) * s / (s * s + w * w)).integral() / math.pi
-        )
+        integrand = self.even(w) * s / (s * s + w * w)
+        exact = quadrature.Panels(self.edges, integrand).integral() / math.pi
         missing = s * (exact - terms.laplace(np.array([s])).real)
         return Terms(missing.astype(complex), np.array([self.low / _SPAN], dtype=complex))
 

@@ -9,30 +9,23 @@ from collections.abc import Sequence
 import numpy as np
 
 from heomx._expansion.expansion import Expansion
-from heomx._expansion.full_correlation import whole
-from heomx._expansion.lineshape import lineshape
-from heomx._expansion.terms import Terms
-from heomx._physics.bath import Bath
-from heomx._support.checks import ComplexArray, RealArray
+from heomx._physics.model import Model
+from heomx._support.types import ComplexArray
 
 
 def late_error(
-    hamiltonian: ComplexArray,
-    baths: Sequence[Bath],
-    expansions: Sequence[Expansion],
-    rho0: ComplexArray,
-    span: float,
+    model: Model, expansions: Sequence[Expansion], rho0: ComplexArray, span: float
 ) -> float:
     """An estimate of that error in ρ by time `span`, or 0 unless it is far above the fits' own."""
     passed = [e for e in expansions if e.horizon is not None and e.horizon < span]
     if not passed:
         return 0.0
-    t = np.geomspace(min(e.horizon or span for e in passed), span, 12) / passed[0]._hbar
-    lineshapes = {e: _lineshapes(e, t) for e in set(expansions)}
-    energies, vectors = np.linalg.eigh(hamiltonian)
+    t = np.geomspace(min(e.horizon or span for e in passed), span, 12) / model.hbar
+    lineshapes = {e: e.dephasing(t) for e in set(expansions)}
+    energies, vectors = np.linalg.eigh(model.hamiltonian)
     spectra = {e: e.exact_spectrum(energies[:, None] - energies) for e in lineshapes}
-    exponents = np.zeros((2, len(t), *hamiltonian.shape))
-    for bath, expansion in zip(baths, expansions, strict=True):
+    exponents = np.zeros((2, len(t), *rho0.shape))
+    for bath, expansion in zip(model.baths, expansions, strict=True):
         coupling = vectors.conj().T @ bath.coupling @ vectors
         shifts = coupling.diagonal().real
         # A sub-Ohmic spectrum is infinite between equal levels, where the golden rule has no say.
@@ -43,16 +36,3 @@ def late_error(
     fitted, exact = np.exp(-np.maximum(exponents, -1)) * np.abs(vectors.conj().T @ rho0 @ vectors)
     error = float(np.abs(fitted - exact).max())
     return error if error > max(1e-3, 10 * max(e.error for e in passed)) else 0.0
-
-
-def _lineshapes(expansion: Expansion, t: RealArray) -> RealArray:
-    """Re ∫∫ C at times `t`: as the hierarchy and its closure have it, and as it is."""
-    if expansion.horizon is None or expansion._density is None:
-        zero = np.zeros(1)
-        return np.tile((expansion._laplace(zero) + expansion.residual(zero)).real * t, (2, 1))
-    tight = whole(expansion._density, expansion._thermal_energy)[0]
-    fitted, exact = (
-        lineshape(terms, t, np.zeros(1))[:, 0].real
-        for terms in (Terms(expansion.amplitudes, expansion.rates), tight)
-    )
-    return np.array([fitted + expansion.residual(0).real * t, exact])

@@ -15,7 +15,7 @@ from heomx._expansion import poles
 from heomx._expansion.terms import NO_TERMS, Terms, join
 from heomx._physics import quadrature
 from heomx._physics.densities import SpectralDensity, Sum
-from heomx._support.checks import ComplexArray, RealArray
+from heomx._support.types import ComplexArray, RealArray
 
 _PHASE = 12.0  # a panel integrates exp(−iωt) to about 1e-6 while its width times t is below this
 _MOST_CELLS = 600
@@ -56,19 +56,19 @@ def lines(density: SpectralDensity, thermal: float, span: float, reach: float = 
 
     Only a run of more than a thousand periods of these frequencies gets a shorter span.
     """
-    rational, others = density._split()
+    rational, others = density.rational_parts()
     closed = poles.exact_terms(rational, 2 * math.pi * thermal) if rational else NO_TERMS
     forever = np.full(len(closed.rates), math.inf)
     if not others:
         return Lines(closed, forever, span)
     rest = Sum(others)
-    edges = rest._resolved_edges()
+    edges = rest.resolved_edges()
 
     def even(w: RealArray) -> RealArray:
-        return rest._values(w) / (np.tanh(w / (2 * thermal)) if thermal else 1)
+        return rest.at(w) / (np.tanh(w / (2 * thermal)) if thermal else 1)
 
     w = quadrature.nodes(edges)
-    shares = np.cumsum((rest._values(w) / w * quadrature.weights(edges)).sum(axis=1))
+    shares = np.cumsum((rest.at(w) / w * quadrature.weights(edges)).sum(axis=1))
     bulk, end = edges[1 + np.searchsorted(shares / shares[-1], [0.97, 1 - 1e-9])]
     span = min(span, _PHASE * _MOST_CELLS / max(bulk, min(1.5 * reach, end)))
     step = _PHASE / span
@@ -76,7 +76,7 @@ def lines(density: SpectralDensity, thermal: float, span: float, reach: float = 
     if cells[-1] < end:
         cells = np.append(cells[:-1], quadrature.octaves(cells[-1], end, 2))
     sizes = quadrature.weights(cells).ravel() / (2 * math.pi)
-    noise, response = (quadrature.project(f, edges, cells) * sizes for f in (even, rest._values))
+    noise, response = (quadrature.project(f, edges, cells) * sizes for f in (even, rest.at))
     rates: ComplexArray = np.asarray(1j * quadrature.nodes(cells).ravel())
     static = np.array([quadrature.Panels(edges[:2], even(w[:1])).infrared / math.pi])
     terms = (Terms((noise + sign * response).astype(complex), sign * rates) for sign in (1, -1))

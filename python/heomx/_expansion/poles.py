@@ -15,7 +15,7 @@ from heomx._expansion.clusters import Arithmetic, Transfer
 from heomx._expansion.terms import Terms, join
 from heomx._expansion.thermal import Rule
 from heomx._physics.densities import Rational
-from heomx._support.checks import RealArray
+from heomx._support.types import RealArray
 
 # A Brownian pole joins its twin where their distance is below this share of their sum.
 _TWIN_GAP = 0.45

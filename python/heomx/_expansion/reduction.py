@@ -14,7 +14,7 @@ import numpy as np
 from heomx._expansion.bath_memory import Memory
 from heomx._expansion.terms import NO_TERMS, Terms
 from heomx._physics import quadrature
-from heomx._support.checks import ComplexArray, RealArray
+from heomx._support.types import ComplexArray, RealArray
 
 # Large amplitudes that cancel need a deep hierarchy, and make the diagonal terminator diverge.
 # A ridge of this share of the error keeps them out, at any accuracy.

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from heomx._support.checks import ComplexArray
+from heomx._support.types import ComplexArray
 
 EQUAL = 1e-12  # rates this close, relative to their size, are one rate
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from heomx import _core
-from heomx._support.checks import RealArray
+from heomx._support.types import RealArray
 
 
 class Rule(NamedTuple):

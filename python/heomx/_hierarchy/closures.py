@@ -1,48 +1,11 @@
-"""Numerical settings: which ADOs are kept, and what stands in for the rest."""
+"""What stands in for the exponents and the ADOs that are left out."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Literal, TypeAlias
 
-from heomx._hierarchy.layout import BathTerms, Rule
-from heomx._support.checks import ComplexArray, as_choice, as_count, as_non_negative
+from heomx._support.checks import as_choice
 
 Terminator: TypeAlias = Literal["none", "diagonal", "full"]
-
-
-class Truncation(ABC):
-    """A choice of ADOs."""
-
-    @abstractmethod
-    def _rule(self, hamiltonian: ComplexArray, baths: Sequence[BathTerms]) -> Rule:
-        """The same choice for one model, in the core's terms."""
-
-
-@dataclass(frozen=True)
-class Depth(Truncation):
-    """Keep the ADOs with Σ n_k ≤ `levels`."""
-
-    levels: int
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "levels", as_count(self.levels, "depth"))
-
-    def _rule(self, hamiltonian: ComplexArray, baths: Sequence[BathTerms]) -> Rule:
-        return Rule("depth", min(self.levels, 2**31 - 1))  # no machine could tell the difference
-
-
-@dataclass(frozen=True)
-class FrequencyCutoff(Truncation):
-    """Keep the ADOs with Σ n_k |ν_k| ≤ `rate`, which like every bath frequency is an energy."""
-
-    rate: float
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "rate", as_non_negative(self.rate, "the cut-off rate"))
-
-    def _rule(self, hamiltonian: ComplexArray, baths: Sequence[BathTerms]) -> Rule:
-        return Rule("frequency", self.rate)
 
 
 @dataclass(frozen=True)
@@ -54,7 +17,7 @@ class Closure:
     """
 
     terminator: Terminator
-    _correction: ClassVar[str]
+    correction: ClassVar[str]
     _terminators: ClassVar[tuple[str, ...]] = ("none", "diagonal", "full")
 
     def __post_init__(self) -> None:
@@ -69,7 +32,7 @@ class NZ2(Closure):
     """
 
     terminator: Terminator = "diagonal"
-    _correction = "nz2"
+    correction = "nz2"
 
 
 @dataclass(frozen=True)
@@ -80,7 +43,7 @@ class RF2(Closure):
     """
 
     terminator: Literal["none", "diagonal"] = "diagonal"
-    _correction = "rf2"
+    correction = "rf2"
     _terminators = ("none", "diagonal")
 
 
@@ -92,4 +55,4 @@ class IshizakiTanimura(Closure):
     """
 
     terminator: Terminator = "none"
-    _correction = "ishizaki-tanimura"
+    correction = "ishizaki-tanimura"

@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from heomx._hierarchy.closures import Truncation
 from heomx._hierarchy.layout import BathTerms, Rule
-from heomx._support.checks import ComplexArray, RealArray, as_tolerance
+from heomx._hierarchy.truncations import Truncation
+from heomx._support.checks import as_tolerance
+from heomx._support.types import ComplexArray, RealArray
 
 # These come from the errors of seeded models at equal numbers of ADOs; the optimum is flat.
 _SATURATION = 0.4  # the largest share of its parent's weight that an ADO can have
@@ -32,7 +33,7 @@ class Importance(Truncation):
     def __post_init__(self) -> None:
         object.__setattr__(self, "threshold", as_tolerance(self.threshold, "threshold"))
 
-    def _rule(self, hamiltonian: ComplexArray, baths: Sequence[BathTerms]) -> Rule:
+    def rule_for(self, hamiltonian: ComplexArray, baths: Sequence[BathTerms]) -> Rule:
         budget = -math.log(self.threshold)
         most = math.ceil(budget / -math.log(_SATURATION))
         rows = []
@@ -66,10 +67,8 @@ def weigh_modes(hamiltonian: ComplexArray, baths: Sequence[BathTerms]) -> list[M
     gaps = (energies[:, None] - energies).ravel()
     modes = []
     for bath in (bath for bath in baths if len(bath.rates)):
-        partner = np.abs(bath.rates[:, None] - bath.rates.conj()).argmin(axis=1)
-        partner = np.where(bath.rates.imag == 0, np.arange(len(partner)), partner)
-        strengths = _strengths(bath, partner, basis, gaps)
-        group, mixed = _groups(bath, partner, strengths)
+        strengths = _strengths(bath, basis, gaps)
+        group, mixed = _groups(bath, strengths)
         for own, is_mixed in zip(group, mixed, strict=True):
             modes.append(Mode(float(strengths[group == own].max()), bool(is_mixed), len(baths)))
     return modes
@@ -82,9 +81,7 @@ def transition_shares(coupling: ComplexArray, basis: ComplexArray) -> RealArray:
     return np.asarray((sizes / (np.linalg.norm(sizes) or 1)) ** 2)
 
 
-def _strengths(
-    bath: BathTerms, partner: NDArray[np.intp], basis: ComplexArray, gaps: RealArray
-) -> RealArray:
+def _strengths(bath: BathTerms, basis: ComplexArray, gaps: RealArray) -> RealArray:
     """S_k = ‖L_k⁻‖ ‖L_k⁺‖ ⟨|ν_k + iω_ab|⁻²⟩, averaged over the transitions that V makes."""
     a = bath.amplitudes
     low, high = np.linalg.eigvalsh(bath.coupling)[[0, -1]]
@@ -94,13 +91,11 @@ def _strengths(
         bath.coupling, basis
     )
     # A multiple of the identity in V drops out of L⁻, but through L⁺ it displaces the bath.
-    raising = np.abs(a) * spread + np.abs(a - a[partner].conj()) * max(low, -high, 0)
+    raising = np.abs(a) * spread + np.abs(a - a[bath.partners].conj()) * max(low, -high, 0)
     return np.asarray(spread * raising * response)
 
 
-def _groups(
-    bath: BathTerms, partner: NDArray[np.intp], strengths: RealArray
-) -> tuple[NDArray[np.intp], NDArray[np.bool_]]:
+def _groups(bath: BathTerms, strengths: RealArray) -> tuple[NDArray[np.intp], NDArray[np.bool_]]:
     """A label for each mode, shared by those that must be treated alike, and which are mixed.
 
     Modes are mixed by transfers, or if their terms of C(t) largely cancel: unequal depths would
@@ -121,6 +116,6 @@ def _groups(
         if not (links := np.argwhere(cancelling & (members == 0)).tolist()):
             break
     linked = np.flatnonzero(members.sum(axis=1) > 1)
-    for i, j in enumerate(partner):
+    for i, j in enumerate(bath.partners):
         group[group == group[j]] = group[i]
     return group, np.isin(group, group[linked])

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from heomx import _core
-from heomx._support.checks import ComplexArray, RealArray
-from heomx._support.mpi import Ranks
+from heomx._support.mpi import ALONE, Ranks
 from heomx._support.ram import allocating
+from heomx._support.types import ComplexArray, RealArray
 
 # Each bath with its decomposition; the truncation; and the numbers that those two look at.
 Origin: TypeAlias = tuple[tuple[tuple[Any, Any], ...], Any, tuple[Any, ...]]
@@ -26,6 +26,12 @@ class BathTerms(NamedTuple):
     residual_amplitudes: ComplexArray
     residual_rates: ComplexArray
     transfers: Sequence[tuple[int, int, float]] = ()
+
+    @property
+    def partners(self) -> NDArray[np.intp]:
+        """k̄, the mode whose rate is the conjugate of mode k's."""
+        near = [np.abs(self.rates - rate.conjugate()).argmin() for rate in self.rates]
+        return np.where(self.rates.imag == 0, np.arange(len(near)), near).astype(np.intp)
 
     def exponents(self) -> dict[str, Any]:
         """All but the coupling, by the names that an Expansion has too."""
@@ -45,17 +51,13 @@ class Layout:
 
     baths: tuple[BathTerms, ...]
     rule: Rule
-    communicator: Ranks | None = None
     origin: Origin | None = None  # what it was chosen for; the oldest pickles do not say
+    ranks: Ranks = ALONE
 
     def __reduce__(self) -> tuple[Any, ...]:
-        if self.ranks > 1:
+        if self.ranks.size > 1:
             raise TypeError("a state spread over MPI ranks cannot be pickled; use a checkpoint")
-        return Layout, (self.baths, self.rule, None, self.origin)
-
-    @property
-    def ranks(self) -> int:
-        return 1 if self.communicator is None else self.communicator.size
+        return Layout, (self.baths, self.rule, self.origin)
 
     @property
     def modes(self) -> int:
@@ -94,8 +96,8 @@ class Layout:
             if any(np.iterable(x.rule.value) for x in (self, other)):
                 return "another truncation"
             return "truncated at {} {:g} against {} {:g}".format(*self.rule, *other.rule)
-        if self.ranks != other.ranks:
-            return f"{self.ranks} MPI ranks against {other.ranks}"
+        if self.ranks.size != other.ranks.size:
+            return f"{self.ranks.size} MPI ranks against {other.ranks.size}"
         return None
 
     def pack(self, ados: ComplexArray) -> RealArray:

@@ -8,35 +8,33 @@ beyond the residual's rates, that is next to nothing.
 import numpy as np
 
 from heomx._hierarchy.closures import NZ2
-from heomx._hierarchy.problem import Job
-from heomx._support.checks import ComplexArray, RealArray
+from heomx._hierarchy.problem import Problem
+from heomx._support.types import ComplexArray, RealArray
 
 _HARM = 1e-3  # in ρ, relative to its trace norm
 _GAP = 10  # an optical gap is at least so many times a bath's width and its slowest rate
 _MIXING = 0.02  # and the bath shifts its two levels, but hardly couples them
 
 
-def optical_error(job: Job, states: ComplexArray, span: float) -> float:
+def optical_error(problem: Problem, states: ComplexArray, span: float) -> float:
     """An estimate of that error in `states`, which span that time, or 0 if it is small."""
-    model = job.model
-    if not isinstance(job.closure, NZ2) or job.rotating or not job.expansions or span <= 0:
+    model, expansions = problem.model, problem.expansions
+    if not isinstance(problem.closure, NZ2) or problem.rotating or not expansions or span <= 0:
         return 0.0
     energies, vectors = np.linalg.eigh(model.hamiltonian)
     gaps = energies[:, None] - energies
-    slowest = min(np.r_[e.rates, e.residual_rates, np.inf].real.min() for e in job.expansions)
-    weights = _coherences(job, states, vectors) * (np.abs(gaps) > _GAP * slowest)
+    slowest = min(np.r_[e.rates, e.residual_rates, np.inf].real.min() for e in expansions)
+    weights = _coherences(problem, states, vectors) * (np.abs(gaps) > _GAP * slowest)
     if np.linalg.norm(weights) < _HARM:
         return 0.0
 
-    t = np.geomspace(1e-4, 1, 25) * span / model._hbar
+    t = np.geomspace(1e-4, 1, 25) * span / model.hbar
     right, taken = np.zeros((2, *gaps.shape), complex)  # the residual's rates of decay
     variance, decay = np.zeros(gaps.shape), np.zeros((len(t), *gaps.shape))
-    kernels = {e: (e.residual(1j * gaps), e.spectrum(gaps)) for e in set(job.expansions)}
-    for bath, expansion in zip(model.baths, job.expansions, strict=True):
-        (kernel, spectrum), coupling = (
-            kernels[expansion],
-            vectors.conj().T @ bath.coupling @ vectors,
-        )
+    kernels = {e: (e.residual(1j * gaps), e.spectrum(gaps)) for e in set(expansions)}
+    for bath, expansion in zip(model.baths, expansions, strict=True):
+        kernel, spectrum = kernels[expansion]
+        coupling = vectors.conj().T @ bath.coupling @ vectors
         shifts, squares = coupling.diagonal().real, np.abs(coupling) ** 2
         both, apart = np.outer(shifts, shifts), (shifts[:, None] - shifts) ** 2
         left, spans = squares @ kernel, squares > _MIXING**2 * apart
@@ -45,7 +43,7 @@ def optical_error(job: Job, states: ComplexArray, span: float) -> float:
         right += ~spans * own
         taken += ~spans * (left + left.conj().T - both * (kernel + kernel.conj().T))
         # The explicit modes' lineshape ∫∫ C is about t Ĉ(2/t), both early and late.
-        lineshape = t * expansion._laplace(2 / t).real
+        lineshape = t * expansion.laplace(2 / t).real
         escape = (spectrum * squares).sum(axis=1) - (spectrum * squares).diagonal()
         decay += np.multiply.outer(lineshape, apart)
         decay += np.multiply.outer(t, (escape[:, None] + escape) / 2)
@@ -57,9 +55,9 @@ def optical_error(job: Job, states: ComplexArray, span: float) -> float:
     return error if error > _HARM else 0.0
 
 
-def _coherences(job: Job, states: ComplexArray, vectors: ComplexArray) -> RealArray:
+def _coherences(problem: Problem, states: ComplexArray, vectors: ComplexArray) -> RealArray:
     """How large each element of ρ becomes, in the eigenbasis."""
-    drives = job.model.drives
+    drives = problem.model.drives
     sample = states[:: -(-len(states) // 200)] if drives else states[:1]
     sample = vectors.conj().T @ sample @ vectors
     weights: RealArray = np.abs(sample).max(axis=0)

@@ -10,7 +10,6 @@ from heomx._expansion.expansion import Expansion
 from heomx._hierarchy.importance import Importance
 from heomx._hierarchy.layout import BathTerms, Layout, Origin
 from heomx._physics.model import Model
-from heomx._support.checks import ComplexArray
 
 
 def origin(model: Model, settings: dict[str, Any]) -> Origin:
@@ -22,7 +21,7 @@ def origin(model: Model, settings: dict[str, Any]) -> Origin:
         (bath.exponents, None) if bath.exponents else (bath.spectral_density, scheme)
         for bath, scheme in zip(model.baths, schemes, strict=True)
     )
-    boltzmann = 1.0 if model.units is None else model.units.boltzmann
+    boltzmann = model.boltzmann
     numbers: list[Any] = [boltzmann * (bath.temperature or 0) for bath in model.baths]
     if any(isinstance(scheme, Fit) for _, scheme in baths):
         numbers.append(np.ptp(np.linalg.eigvalsh(model.hamiltonian)))
@@ -59,11 +58,5 @@ def _could_be(stored: BathTerms, own: BathTerms, scheme: object) -> bool:
         return False
     rates = np.abs(np.r_[own.rates, stored.rates]) if count else np.ones(1)
     s = np.geomspace(rates.min() / 3, rates.max() * 3, 16).astype(complex)
-    theirs, mine = _whole(stored, s), _whole(own, s)
+    theirs, mine = (Expansion(**x.exponents()).whole_laplace(s) for x in (stored, own))
     return bool(np.abs(theirs - mine).max() <= 1e-4 * np.abs(mine).max())
-
-
-def _whole(terms: BathTerms, s: ComplexArray) -> ComplexArray:
-    """The Laplace transform of C(t), explicit part and residual together."""
-    expansion = Expansion(**terms.exponents())
-    return expansion._laplace(s) + expansion.residual(s)

@@ -1,30 +1,37 @@
-"""A model and its settings, checked and sized, with nothing large built yet."""
+"""A model, its settings and its built core: what propagation, observables and storage work on."""
 
 import copy
 import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 
 from heomx import _core
 from heomx._expansion.decompositions import Decomposition, expand
-from heomx._hierarchy.closures import Closure, Depth, FrequencyCutoff, IshizakiTanimura, Truncation
+from heomx._hierarchy.closures import Closure, IshizakiTanimura
 from heomx._hierarchy.layout import BathTerms, Layout
-from heomx._hierarchy.origin import origin
+from heomx._hierarchy.origin import origin, same_origin
+from heomx._hierarchy.state import State
+from heomx._hierarchy.truncations import Depth, FrequencyCutoff, Truncation
 from heomx._physics.model import Model
-from heomx._support.checks import describe
-from heomx._support.mpi import Ranks
-from heomx._support.ram import allocating, format_bytes, ulimit_note
+from heomx._support.checks import as_count, as_positive
+from heomx._support.errors import describe, warn
+from heomx._support.mpi import MpiRanks, ranks_of
+from heomx._support.ram import allocating, format_bytes, free_memory, ulimit_note
 
 Decompositions: TypeAlias = Decomposition | Sequence[Decomposition | None] | None
 
 
-class Job:
-    """`Job(model, **settings)` gives the expansions, layout and `estimate` of a job of any size."""
+class Problem:
+    """Takes the arguments of HEOM, and gives the expansions, layout and `estimate` at any size.
 
+    Nothing large exists until `build` has made the `core`. Under MPI, both steps are collective.
+    """
+
+    core: "_core.Solver"
     rotating = False  # whether the model is already in the frame of its optical coherences
 
     def __init__(
@@ -33,8 +40,22 @@ class Job:
         decomposition: Decompositions,
         truncation: Truncation | None,
         closure: Closure | None,
-        communicator: Ranks | None = None,
+        threads: int | None = None,
+        memory_limit: float | None = None,
+        comm: Any = None,
     ) -> None:
+        if threads is not None:
+            threads = as_count(threads, "threads", minimum=1)
+        if memory_limit is not None:
+            memory_limit = as_positive(memory_limit, "memory_limit")
+        self.model, self.decomposition, self.closure = model, decomposition, closure
+        self.threads, self.memory_limit, self.comm = threads, memory_limit, comm
+        self.ranks = ranks_of(comm)
+        with self.ranks.together():
+            self._expand(truncation)
+
+    def _expand(self, truncation: Truncation | None) -> None:
+        model, decomposition, closure = self.model, self.decomposition, self.closure
         if not isinstance(model, Model):
             raise TypeError(f"model must be a Model, got {describe(model)}")
         if truncation is None and not model.baths:
@@ -49,7 +70,7 @@ class Job:
                 f"closure must be NZ2(), RF2(), IshizakiTanimura() or None, got {describe(closure)}"
             )
         if isinstance(decomposition, Sequence) and not isinstance(decomposition, str):
-            decomposition = each = list(decomposition)
+            self.decomposition = each = list(decomposition)
             if len(each) != len(model.baths):
                 raise ValueError(
                     f"decomposition must be one for all baths or a list of {len(model.baths)}, "
@@ -58,18 +79,17 @@ class Job:
         else:
             each = [decomposition] * len(model.baths)
 
-        self.model = model
-        self.decomposition, self.truncation, self.closure = decomposition, truncation, closure
-        energies = np.linalg.eigvalsh(model.hamiltonian)
+        self.truncation = truncation
+        bandwidth = float(np.ptp(np.linalg.eigvalsh(model.hamiltonian)))
         cutoff = truncation.rate if isinstance(truncation, FrequencyCutoff) else None
         self.expansions = tuple(
             expand(
                 bath,
                 scheme,
-                boltzmann=1.0 if model.units is None else model.units.boltzmann,
-                hbar=model._hbar,
+                boltzmann=model.boltzmann,
+                hbar=model.hbar,
                 frequency_cutoff=cutoff,
-                bandwidth=float(energies[-1] - energies[0]),
+                bandwidth=bandwidth,
             )
             for bath, scheme in zip(model.baths, each, strict=True)
         )
@@ -77,21 +97,71 @@ class Job:
             BathTerms(bath.coupling, *(getattr(expansion, name) for name in BathTerms._fields[1:]))
             for bath, expansion in zip(model.baths, self.expansions, strict=True)
         )
-        rule = truncation._rule(model.hamiltonian, baths)
-        self.layout = Layout(baths, rule, communicator, origin(model, self.settings))
+        rule = truncation.rule_for(model.hamiltonian, baths)
+        self.layout = Layout(baths, rule, origin(model, self.settings), self.ranks)
 
-    def with_layout(self, stored: Layout) -> "Job":
-        """This job with the exponents, residuals and rule of `stored` in place of its own."""
-        job, own = copy.copy(self), self.layout
-        vars(job).pop("estimate", None)
-        pairs = zip(stored.baths, own.baths, strict=True)
-        baths = tuple(theirs._replace(coupling=mine.coupling) for theirs, mine in pairs)
-        job.layout = replace(own, baths=baths, rule=stored.rule)
-        job.expansions = tuple(
-            replace(expansion, **terms.exponents(), _error=None)
-            for expansion, terms in zip(self.expansions, baths, strict=True)
-        )
-        return job
+    def build(self) -> Self:
+        """Make the core, or raise MemoryError if no run would fit."""
+        model, ranks, layout = self.model, self.ranks, self.layout
+        jumps = [(jump.operator, jump.rate * model.hbar) for jump in model.jumps]
+        equations = model.hamiltonian, jumps, layout.baths, layout.rule, self.closure
+        ranks.require_same("the model and its settings", *equations)
+        self._limit = self.memory_limit or self._free_memory()
+        with ranks.together():
+            if not (needed := self.least_bytes()) <= self._limit:
+                raise self.refusal(needed, self._limit)
+        ranks.warn_of_crowding(threads := ranks.thread_count(self.threads))
+        with allocating("building the hierarchy"):
+            self.core = _core.Solver(
+                *self.core_arguments,
+                jumps=jumps,
+                threads=threads if ranks.size > 1 else self.threads or 0,
+                memory_limit=self._limit,
+                communicator=ranks if isinstance(ranks, MpiRanks) else None,
+            )
+        layout.hierarchy = self.core.hierarchy
+        self._twin: Self | None = None
+        return self
+
+    def with_layout(self, stored: Layout) -> Self:
+        """Itself, or if it chose otherwise, a twin with the exponents and rule of `stored`."""
+        stored, own = replace(stored, ranks=self.ranks), self.layout
+        if not stored.difference(own):
+            return self
+        if self._twin is None or stored.difference(self._twin.layout):
+            twin = copy.copy(self)
+            vars(twin).pop("estimate", None)
+            pairs = zip(stored.baths, own.baths, strict=True)
+            baths = tuple(theirs._replace(coupling=mine.coupling) for theirs, mine in pairs)
+            twin.layout = replace(own, baths=baths, rule=stored.rule)
+            twin.expansions = tuple(
+                expansion.with_exponents(terms.exponents())
+                for expansion, terms in zip(self.expansions, baths, strict=True)
+            )
+            self._twin = twin.build()
+        return self._twin
+
+    def for_state(self, state: object) -> Self:
+        """The problem to go on from `state`, which another release may have given other exponents.
+
+        A state of other baths or settings gets this one, which will refuse it.
+        """
+        if not isinstance(state, State) or len(state.rho) != self.model.dimension:
+            return self
+        stored, own = state.layout, self.layout
+        differs = stored.ranks.size == own.ranks.size and stored.difference(own)
+        if not differs or not same_origin(stored, own):
+            return self
+        if stored.origin is None:
+            warn(
+                "this state is of the same baths, but has other exponents and no record of its "
+                "settings. It keeps the exponents and truncation that it was stored with."
+            )
+        return self.with_layout(stored)
+
+    @property
+    def n_ados(self) -> int:
+        return self.layout.hierarchy.size
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -101,13 +171,13 @@ class Job:
     def core_arguments(self) -> "tuple[Any, list[_core.Bath], _core.Truncation, str, str]":
         """What `_core.estimate` and `_core.Solver` both begin with."""
         closure = self.closure
-        names = ("none", "none") if closure is None else (closure._correction, closure.terminator)
+        names = ("none", "none") if closure is None else (closure.correction, closure.terminator)
         return self.model.hamiltonian, *self.layout.core_arguments, *names
 
     @cached_property
     def estimate(self) -> "_core.Estimate":
         with allocating("counting the hierarchy"):
-            return _core.estimate(*self.core_arguments, self.layout.ranks)
+            return _core.estimate(*self.core_arguments, self.ranks.size)
 
     def least_bytes(self, propagator: str = "auto", parts: int = 1) -> float:
         """The memory a run needs. Drives take the Taylor propagator, whatever was asked for."""
@@ -121,9 +191,30 @@ class Job:
             return f"{count:,.0f} ADO{'s' * (count != 1)}"
         return f"about {count:.2g} ADOs"
 
-    def refusal(self, needed: float, limit: float, chosen: bool, fix: str = "") -> MemoryError:
-        """The error for a job that needs more than `limit`, which was `chosen` or found free."""
-        size = format_bytes(limit)
+    def room(self, needed: float) -> float:
+        """The memory limit as it stands now. The tables count as needed, so also as free."""
+        if self.memory_limit is not None or needed < min(self._limit, 1e7):  # not worth asking
+            return self._limit
+        return self._free_memory() + self.core.bytes
+
+    def _free_memory(self) -> float:
+        return free_memory(self.ranks.on_this_node, self.ranks.thread_count(self.threads))
+
+    def require_memory(self, propagator: str, parts: int, outputs: int) -> None:
+        output = 16.0 * outputs * self.model.dimension**2
+        needed = self.least_bytes(propagator, parts) + output
+        if needed <= (limit := self.room(needed)):
+            return
+        fix = ""
+        if self.least_bytes("auto", parts) + output <= limit:
+            fix = f'Use propagator="auto" in place of "{propagator}"'
+        elif needed - output <= limit:
+            fix = f"Ask for fewer times: ρ at {outputs:,} of them takes {format_bytes(output)}"
+        raise self.refusal(needed, limit, fix)
+
+    def refusal(self, needed: float, limit: float, fix: str = "") -> MemoryError:
+        """The error for what needs more than `limit`, which was chosen or found free."""
+        size, chosen = format_bytes(limit), self.memory_limit is not None
         room = f"memory_limit is {size}" if chosen else f"{size} is free{ulimit_note()}"
         fix = fix or f"Lower the truncation, {self.truncation}, or the decomposition's terms"
         return MemoryError(
@@ -143,10 +234,5 @@ class Job:
 
     def _has_static_mode(self) -> bool:
         """Whether a mode destroys coherence thirty times sooner than it changes."""
-        return any(
-            (
-                np.abs(b.amplitudes) * np.ptp(np.linalg.eigvalsh(b.coupling)) ** 2
-                > 900 * np.abs(b.rates) ** 2
-            ).any()
-            for b in self.layout.baths
-        )
+        baths = ((b, np.ptp(np.linalg.eigvalsh(b.coupling))) for b in self.layout.baths)
+        return any((abs(b.amplitudes) * v**2 > 900 * abs(b.rates) ** 2).any() for b, v in baths)

@@ -2,7 +2,8 @@
 
 import time
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any, Literal
+from contextlib import closing
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,27 +11,16 @@ from numpy.typing import NDArray
 from heomx._expansion.horizon import late_error
 from heomx._hierarchy.layout import Layout
 from heomx._hierarchy.optical_gap import optical_error
-from heomx._hierarchy.state import State, as_initial, product_state, read_rho
+from heomx._hierarchy.problem import Problem
+from heomx._hierarchy.state import State, as_initial, needed_parts, product_state, state_of
+from heomx._hierarchy.trajectory import Trajectory
 from heomx._hierarchy.validity import find_unphysical
 from heomx._physics.drive import core_drives
-from heomx._result import Result
-from heomx._support import mpi
-from heomx._support.checks import (
-    ComplexArray,
-    MatrixLike,
-    as_choice,
-    as_operator,
-    as_times,
-    as_tolerance,
-    describe,
-    is_hermitian,
-)
-from heomx._support.errors import InstabilityError, UnphysicalWarning, warn
+from heomx._support.checks import as_choice, as_operator, as_times, as_tolerance, is_hermitian
+from heomx._support.errors import InstabilityError, UnphysicalWarning, describe, warn
 from heomx._support.progress import Progress
 from heomx._support.ram import allocating
-
-if TYPE_CHECKING:
-    from heomx._solver import HEOM
+from heomx._support.types import ComplexArray, MatrixLike
 
 PROPAGATORS = ("auto", "arnoldi", "leja", "dense", "taylor")
 Action = Literal["proceed", "pause", "stop"]
@@ -45,43 +35,43 @@ class Run:
 
     def __init__(
         self,
-        solver: "HEOM",
+        problem: Problem,
         rho0: object,
         times: object,
         observables: Mapping[str, MatrixLike] | None,
         tol: float,
-        propagator: str,
+        propagator: str = "auto",
         progress: bool | None = None,
     ) -> None:
-        self.solver = solver = solver._for(rho0)
-        model, layout, d = solver.model, solver._job.layout, solver.model.dimension
+        self.problem = problem = problem.for_state(rho0)
+        model, layout, d = problem.model, problem.layout, problem.model.dimension
         start = as_initial(rho0, "rho0", layout, d)
         self.times = as_times(times)
         self.observables = _observables(observables, d)
         self.tol = as_tolerance(tol)
         self.propagator = as_choice(propagator, "propagator", PROPAGATORS)
 
-        ranks = layout.communicator
-        parts = start._needed_parts() if isinstance(start, State) else 2 - is_hermitian(start)
-        with mpi.together(ranks):
-            solver._require_memory(self.propagator, parts, len(self.times))
+        ranks = layout.ranks
+        parts = needed_parts(start) if isinstance(start, State) else 2 - is_hermitian(start)
+        with ranks.together():
+            problem.require_memory(self.propagator, parts, len(self.times))
         if isinstance(start, State):
-            self.packed = start._packed[:parts].copy()  # the caller's state must not change
+            self.packed = start.packed[:parts].copy()  # the caller's state must not change
         else:
             start = product_state(start, layout)
-            self.packed = start._packed
-        self.initial, self.scale, self.physical = start.rho, start._scale, start._physical
+            self.packed = start.packed
+        self.initial, self.scale, self.physical = start.rho, start.scale, start.physical
         arguments = self.initial, self.times, self.tol, self.propagator
-        mpi.require_same(ranks, "rho0, times, tol and propagator", *arguments)
+        ranks.require_same("rho0, times, tol and propagator", *arguments)
         self.time = float(self.times[0])
         self.out = np.empty((len(self.times), d, d), complex)
         self.done = 0
         self.stats: dict[str, Any] = {
-            "n_ados": solver.n_ados,
-            "kernel": solver._core.kernel,
-            "simd": solver._core.simd,
-            "threads": solver._core.threads,
-            "ranks": layout.ranks,
+            "n_ados": problem.n_ados,
+            "kernel": problem.core.kernel,
+            "simd": problem.core.simd,
+            "threads": problem.core.threads,
+            "ranks": layout.ranks.size,
             "propagator": self.propagator,
             "tol": self.tol,
             "error": 0.0,
@@ -89,53 +79,60 @@ class Run:
             "applications": 0,
             "seconds": 0.0,
         }
-        self._drives = core_drives(model.drives, self.times, self.tol, model._hbar)
-        self.progress = Progress(progress if mpi.is_root(ranks) else False)
+        self._drives = core_drives(model.drives, self.times, self.tol, model.hbar)
+        self.progress = Progress(progress if ranks.is_root else False)
 
     def adopt(self, stored: Layout) -> None:
         """Change to the exponents and rule of a checkpoint, which must then fill `packed`."""
-        if (solver := self.solver._with_layout(stored)) is self.solver:
+        if (problem := self.problem.with_layout(stored)) is self.problem:
             return
-        layout, parts, core = solver._job.layout, len(self.packed), solver._core
-        with mpi.together(layout.communicator):
-            solver._require_memory(self.propagator, parts, len(self.times))
-        self.solver = solver
+        layout, parts, core = problem.layout, len(self.packed), problem.core
+        with layout.ranks.together():
+            problem.require_memory(self.propagator, parts, len(self.times))
+        self.problem = problem
         self.packed = np.zeros((parts, layout.hierarchy.local_size, *self.initial.shape))
-        self.stats.update(n_ados=solver.n_ados, kernel=core.kernel, threads=core.threads)
+        self.stats.update(n_ados=problem.n_ados, kernel=core.kernel, threads=core.threads)
 
-    @allocating("propagating")
+    def finish(self, advance: Callable[[], object] | None = None) -> Trajectory:
+        """Go to the end, by `advance` if that is given, and warn of what is doubtful."""
+        with closing(self.progress):
+            (advance or self.advance)()
+        self.warn_of_doubts()
+        return self.trajectory()
+
     def advance(self, poll: Callable[[], Action] | None = None) -> bool:
         """Propagate until the end, and return True, or until `poll` says otherwise.
 
         `poll` is asked about ten times a second. After "pause" or "stop", `packed` is a whole
         state at `time`. After an exception the run cannot go on.
         """
-        model, times = self.solver.model, self.times
-        hbar = model._hbar
+        model, times = self.problem.model, self.times
+        hbar = model.hbar
         if self.done == len(times):
             return True
 
         def monitor(reached: float) -> Action:
             if (span := times[-1] - times[0]) > 0:
                 now = reached * hbar
-                self.progress.show((now - times[0]) / span, f"t = {model._format_time(now)}")
+                self.progress.show((now - times[0]) / span, f"t = {model.format_time(now)}")
             return "proceed" if poll is None else poll()
 
         begun = time.perf_counter()
         remaining = times[self.done :] / hbar
         # The core spreads its tolerance over what is left, so pauses must not renew it.
         share = max((times[-1] - self.time) / (times[-1] - times[0]), 1e-6) if self.done else 1.0
-        report = self.solver._core.evolve(
-            self.packed,
-            min(self.time / hbar, remaining[0]),  # t · ħ / ħ may round up
-            remaining,
-            self.out[self.done :],
-            tol=self.tol * share,
-            propagator=self.propagator,
-            scale=self.scale,
-            drives=self._drives,
-            monitor=monitor,
-        )
+        with allocating("propagating"):
+            report = self.problem.core.evolve(
+                self.packed,
+                min(self.time / hbar, remaining[0]),  # t · ħ / ħ may round up
+                remaining,
+                self.out[self.done :],
+                tol=self.tol * share,
+                propagator=self.propagator,
+                scale=self.scale,
+                drives=self._drives,
+                monitor=monitor,
+            )
         self.done += report.outputs
         self.time = float(times[-1]) if report.status == "finished" else report.time * hbar
         self.stats["propagator"] = report.propagator
@@ -145,27 +142,24 @@ class Run:
         if report.status == "unstable":
             failure = report.failure_time * hbar
             raise InstabilityError(
-                f"the hierarchy is unstable: it diverged by t = {model._format_time(failure)}, and "
-                f"the output is unreliable for some time before. {self.solver._job.remedy()}",
-                self.result(diverged=True),
+                f"the hierarchy is unstable: it diverged by t = {model.format_time(failure)}, and "
+                f"the output is unreliable for some time before. {self.problem.remedy()}",
+                self.trajectory(diverged=True),
                 failure,
             )
         if report.status == "stopped" and poll is None:
             raise RuntimeError("the run was stopped by an error or a signal on another rank")
         return self.done == len(times)
 
-    def result(self, diverged: bool = False) -> Result:
+    def trajectory(self, diverged: bool = False) -> Trajectory:
         """The output so far. It shares its arrays with the run, and `final` is at `time`."""
-        job, states = self.solver._job, self.out[: self.done]
-        final = None
-        if not diverged:
-            rho = read_rho(self.packed, job.layout)
-            final = State(self.packed, job.layout, rho, self.scale, self.physical)
+        problem, layout, states = self.problem, self.problem.layout, self.out[: self.done]
+        final = None if diverged else state_of(self.packed, layout, self.scale, self.physical)
         expect = {name: self._expect(o, states) for name, o in self.observables.items()}
         times = self.times[: self.done].copy()
         status = "finished" if self.done == len(self.times) else "unfinished"
         stats = self.stats | {"status": "diverged" if diverged else status}
-        return Result(times, states, expect, final, stats, job.model, job.settings)
+        return Trajectory(times, states, expect, final, stats, problem.model, problem.settings)
 
     def _expect(self, observable: ComplexArray, states: ComplexArray) -> NDArray[Any]:
         values: ComplexArray = np.einsum("ba,tab->t", observable, states)
@@ -173,22 +167,19 @@ class Run:
 
     def warn_of_doubts(self) -> None:
         """Give at most one warning each about physics, fit, closure and propagation."""
-        job = self.solver._job
+        problem, model = self.problem, self.problem.model
         if fault := find_unphysical(self.out[: self.done], self.scale, self.physical):
-            when = job.model._format_time(self.times[fault[0]])
-            message = f"{fault[1]} at t = {when}, so the result is not converged. {job.remedy()}"
-            warn(message, UnphysicalWarning)
-        model, span = job.model, float(self.times[-1] - self.times[0])
+            what = f"{fault[1]} at t = {model.format_time(self.times[fault[0]])}"
+            warn(f"{what}, so the result is not converged. {problem.remedy()}", UnphysicalWarning)
+        span = float(self.times[-1] - self.times[0])
         start = self.initial / (self.scale or 1)
-        if error := late_error(model.hamiltonian, model.baths, job.expansions, start, span):
+        if error := late_error(model, problem.expansions, start, span):
             warn(
                 "coherence outlives the horizon of the fitted exponents, so late outputs may be "
                 f"off by about {error:.1g}. Pass horizon={span:g} to Fit."
             )
-        states = np.asarray(
-            self.out[: self.done if model.drives else 1] / (self.scale or 1), complex
-        )
-        if error := optical_error(job, states, span):
+        states: Any = self.out[: self.done if model.drives else 1] / (self.scale or 1)
+        if error := optical_error(problem, states, span):
             warn(
                 "NZ2 loses its correction on a coherence across an optical gap, so the result may "
                 f"be off by about {error:.1g}. Use closure=RF2() or IshizakiTanimura(), or for a "

@@ -9,16 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from heomx._hierarchy.layout import Layout, unpack
-from heomx._support.checks import (
-    ComplexArray,
-    MatrixLike,
-    RealArray,
-    as_matrix,
-    as_operator,
-    describe,
-    frozen,
-    is_hermitian,
-)
+from heomx._support.checks import as_matrix, as_operator, frozen, is_hermitian
+from heomx._support.errors import describe
+from heomx._support.types import ComplexArray, MatrixLike, RealArray
 
 
 class State:
@@ -42,54 +35,42 @@ class State:
         physical: bool,
         residual: float | None = None,
     ) -> None:
-        self._packed = packed  # this rank's ADOs, as the core stores them; never copied here
-        self._layout = layout
-        self._scale = scale  # a bound on the trace norm of ρ, now and later
-        self._physical = physical  # whether ρ ought to be positive
+        self.packed = packed  # this rank's ADOs, as the core stores them; never copied here
+        self.layout = layout
+        self.scale = scale  # a bound on the trace norm of ρ, now and later
+        self.physical = physical  # whether ρ ought to be positive
         self.rho = frozen(rho)
         self.residual = residual  # of a steady state: the estimated error of the solve
 
     @property
     def n_ados(self) -> int:
-        return self._packed.shape[1] if self._layout.ranks == 1 else self._layout.hierarchy.size
+        return self.packed.shape[1] if self.layout.ranks.size == 1 else self.layout.hierarchy.size
 
     @property
     def indices(self) -> NDArray[np.uint16]:
         """The multi-indices, (ADOs, exponents). Under MPI, those of this rank."""
-        return self._layout.hierarchy.multi_indices()
+        return self.layout.hierarchy.multi_indices()
 
     @property
     def ados(self) -> ComplexArray:
         """A new array (ADOs, d, d), in the order of `indices`."""
-        return self._layout.unpack(self._packed)
+        return self.layout.unpack(self.packed)
 
     def __getitem__(self, index: Sequence[int] | int) -> ComplexArray:
         try:
             counts = [operator.index(n) for n in np.atleast_1d(index)]
         except TypeError:
             raise TypeError(f"a multi-index must hold integers, got {describe(index)}") from None
-        if len(counts) != self._layout.modes:
+        if len(counts) != self.layout.modes:
             raise IndexError(
-                f"a multi-index must have a count for each of the {self._layout.modes} exponents, "
+                f"a multi-index must have a count for each of the {self.layout.modes} exponents, "
                 f"got {len(counts)}"
             )
-        if not all(0 <= n < 2**16 for n in counts) or (ado := self._find(counts)) is None:
+        if not all(0 <= n < 2**16 for n in counts) or (ado := find_ado(self, counts)) is None:
             raise IndexError(f"the ADO {tuple(counts)} is outside the hierarchy")
         return ado
 
     __iter__ = None  # or Python would iterate by __getitem__
-
-    def _find(self, index: Sequence[int]) -> ComplexArray | None:
-        """An ADO, or None if it is outside the hierarchy. Under MPI, every rank must ask."""
-        layout = self._layout
-        found = np.zeros(self.rho.size + 1, complex)  # the ADO, then 1 if there is one
-        if (n := layout.hierarchy.find(index)) is not None:
-            partner = n + int(layout.partner_offsets[n])
-            found[:-1] = unpack(self._packed[:, n], self._packed[:, partner]).ravel()
-            found[-1] = 1
-        if layout.communicator is not None:
-            layout.communicator.sum(found.view(float))
-        return found[:-1].reshape(self.rho.shape) if found[-1] else None
 
     def __matmul__(self, right: MatrixLike) -> "State":
         return self._between(np.eye(len(self.rho)), right)
@@ -99,9 +80,9 @@ class State:
 
     def _between(self, left: MatrixLike, right: MatrixLike) -> "State":
         a, b = (as_matrix(x, "an operator on a state", len(self.rho)) for x in (left, right))
-        packed = self._layout.hierarchy.multiply(self._packed, a, b)
-        scale = self._scale * float(np.linalg.norm(a, 2) * np.linalg.norm(b, 2))
-        return State(packed, self._layout, a @ self.rho @ b, scale, physical=False)
+        packed = self.layout.hierarchy.multiply(self.packed, a, b)
+        scale = self.scale * float(np.linalg.norm(a, 2) * np.linalg.norm(b, 2))
+        return State(packed, self.layout, a @ self.rho @ b, scale, physical=False)
 
     def __mul__(self, factor: complex) -> "State":
         if not isinstance(factor, numbers.Complex):
@@ -112,11 +93,11 @@ class State:
             raise ValueError(f"a state can be scaled by a finite number, got {factor}")
         if c.imag:
             rotation = np.array([[c.real, -c.imag], [c.imag, c.real]])
-            packed = np.tensordot(rotation[:, : len(self._packed)], self._packed, axes=1)
+            packed = np.tensordot(rotation[:, : len(self.packed)], self.packed, axes=1)
         else:
-            packed = c.real * self._packed
-        physical = self._physical and c == abs(c)
-        return State(packed, self._layout, c * self.rho, abs(c) * self._scale, physical)
+            packed = c.real * self.packed
+        physical = self.physical and c == abs(c)
+        return State(packed, self.layout, c * self.rho, abs(c) * self.scale, physical)
 
     __rmul__ = __mul__
 
@@ -133,34 +114,53 @@ class State:
         return self._combine(other, np.subtract) if isinstance(other, State) else NotImplemented
 
     def _combine(self, other: "State", sign: np.ufunc) -> "State":
-        other._check(self._layout, len(self.rho), "the second state", "the first")
-        mine, theirs = len(self._packed), len(other._packed)
-        packed = np.zeros((max(mine, theirs), *self._packed.shape[1:]))
-        packed[:mine] = self._packed
-        sign(packed[:theirs], other._packed, out=packed[:theirs])
-        physical = self._physical and other._physical and sign is np.add
+        require_hierarchy(other, self.layout, len(self.rho), "the second state", "the first")
+        mine, theirs = len(self.packed), len(other.packed)
+        packed = np.zeros((max(mine, theirs), *self.packed.shape[1:]))
+        packed[:mine] = self.packed
+        sign(packed[:theirs], other.packed, out=packed[:theirs])
+        physical = self.physical and other.physical and sign is np.add
         rho = sign(self.rho, other.rho)
-        return State(packed, self._layout, rho, self._scale + other._scale, physical)
+        return State(packed, self.layout, rho, self.scale + other.scale, physical)
 
-    def _check(self, layout: Layout, dimension: int, name: str, owner: str = "this solver") -> None:
-        difference = self._layout.difference(layout)
-        if len(self.rho) != dimension:
-            difference = f"dimension {len(self.rho)} against {dimension}"
-        if difference is not None:
-            raise ValueError(
-                f"{name} belongs to another hierarchy than {owner}: {difference}. Use the same "
-                "baths and settings, or take its .rho and lose the correlations with the baths."
-            )
-
-    def _needed_parts(self) -> int:
-        """One if the anti-Hermitian part is only rounding, as in A ρ A†: that halves the work."""
-        if len(self._packed) == 1 or self._layout.ranks > 1:
-            return len(self._packed)
-        hermitian, other = (max(part.max(), -part.min()) for part in self._packed)
-        return 1 if other <= 1e-14 * hermitian else 2
+    def __setstate__(self, fields: dict[str, object]) -> None:
+        vars(self).update({name.lstrip("_"): x for name, x in fields.items()})  # as in old pickles
 
     def __repr__(self) -> str:
         return f"<State: d = {len(self.rho)}, {self.n_ados:,} ADOs>"
+
+
+def find_ado(state: State, index: Sequence[int]) -> ComplexArray | None:
+    """An ADO, or None if it is outside the hierarchy. Under MPI, every rank must ask."""
+    layout = state.layout
+    found = np.zeros(state.rho.size + 1, complex)  # the ADO, then 1 if there is one
+    if (n := layout.hierarchy.find(index)) is not None:
+        partner = n + int(layout.partner_offsets[n])
+        found[:-1] = unpack(state.packed[:, n], state.packed[:, partner]).ravel()
+        found[-1] = 1
+    layout.ranks.sum(found.view(float))
+    return found[:-1].reshape(state.rho.shape) if found[-1] else None
+
+
+def require_hierarchy(
+    state: State, layout: Layout, dimension: int, name: str, owner: str = "this solver"
+) -> None:
+    difference = state.layout.difference(layout)
+    if len(state.rho) != dimension:
+        difference = f"dimension {len(state.rho)} against {dimension}"
+    if difference is not None:
+        raise ValueError(
+            f"{name} belongs to another hierarchy than {owner}: {difference}. Use the same "
+            "baths and settings, or take its .rho and lose the correlations with the baths."
+        )
+
+
+def needed_parts(state: State) -> int:
+    """One if the anti-Hermitian part is only rounding, as in A ρ A†: that halves the work."""
+    if len(state.packed) == 1 or state.layout.ranks.size > 1:
+        return len(state.packed)
+    hermitian, other = (max(part.max(), -part.min()) for part in state.packed)
+    return 1 if other <= 1e-14 * hermitian else 2
 
 
 def product_state(rho: ComplexArray, layout: Layout) -> State:
@@ -177,20 +177,20 @@ def product_state(rho: ComplexArray, layout: Layout) -> State:
     return State(packed, layout, rho, scale, bool(physical))
 
 
-def read_rho(packed: RealArray, layout: Layout) -> ComplexArray:
-    """The ρ of a packed state. Under MPI, every rank must ask."""
-    if layout.communicator is None:
-        return unpack(packed[:, 0], packed[:, 0])
+def state_of(
+    packed: RealArray, layout: Layout, scale: float, physical: bool, residual: float | None = None
+) -> State:
+    """A packed state with its ρ read off. Under MPI, every rank must ask."""
     parts = np.zeros((len(packed), *packed.shape[2:]))
-    if layout.hierarchy.first == 0 and layout.hierarchy.local_size:
+    if layout.ranks.size == 1 or (layout.hierarchy.first == 0 and layout.hierarchy.local_size):
         parts[:] = packed[:, 0]
-    layout.communicator.sum(parts.reshape(-1))
-    return unpack(parts, parts)
+    layout.ranks.sum(parts.reshape(-1))
+    return State(packed, layout, unpack(parts, parts), scale, physical, residual)
 
 
 def as_initial(value: object, name: str, layout: Layout, dimension: int) -> State | ComplexArray:
     """A state of this hierarchy as it is, or else a ket or matrix as an operator."""
     if isinstance(value, State):
-        value._check(layout, dimension, name)
+        require_hierarchy(value, layout, dimension, name)
         return value
     return as_operator(value, name, dimension)

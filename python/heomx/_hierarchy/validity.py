@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from heomx._support.checks import ComplexArray, RealArray
+from heomx._support.types import ComplexArray, RealArray
 
 # Second-order closures are not completely positive, so a sound run may dip a little below zero.
 NEGATIVE = 0.01

@@ -11,12 +11,12 @@ from pydantic_core import ErrorDetails
 
 from heomx._inputs import schema
 from heomx._inputs.bundled import bundled_model, bundled_models
-from heomx._inputs.toml_document import Document
+from heomx._inputs.toml_document import Document, Keys
 from heomx._inputs.values import Context, KeyFault, blaming
 from heomx._physics.model import Model
-from heomx._support.checks import ComplexArray, RealArray, describe
-from heomx._support.errors import warn
-from heomx._text.decoding import FileError, PathLike
+from heomx._support.errors import describe, warn
+from heomx._support.types import ComplexArray, PathLike, RealArray
+from heomx._text.decoding import FileError
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,8 +37,20 @@ class Input:
     _document: Document = field(repr=False)
 
     @property
-    def _converges(self) -> bool:
+    def converges(self) -> bool:
         return "tol" in self.settings
+
+    @property
+    def sections(self) -> schema.File:
+        return self._file
+
+    @property
+    def text(self) -> str:
+        return self._document.text
+
+    def error(self, keys: Keys, cause: str) -> FileError:
+        """A refusal that names the line of `keys`."""
+        return self._document.error(keys, cause)
 
 
 def _locate(source: PathLike) -> Path:

@@ -20,56 +20,51 @@ from pydantic import (
     model_validator,
 )
 
-import heomx as hx
+from heomx._expansion.decompositions import Fit, Matsubara, Pade
+from heomx._hierarchy.closures import NZ2, RF2, IshizakiTanimura
+from heomx._hierarchy.importance import Importance
 from heomx._hierarchy.propagation import PROPAGATORS
+from heomx._hierarchy.truncations import Depth, FrequencyCutoff
 from heomx._inputs import values
-from heomx._inputs.values import (
-    KeyFault,
-    Section,
-    TableFile,
-    blaming,
-    check_keys,
-    construct,
-    context,
-    split_kind,
-)
-from heomx._physics.model import _labels
-from heomx._support.checks import (
-    ComplexArray,
-    RealArray,
-    as_choice,
-    as_times,
-    as_tolerance,
-    describe,
-)
+from heomx._inputs.values import KeyFault, Section, blaming, check_keys, construct, context
+from heomx._physics import drive, model
+from heomx._physics.analytic_densities import Brownian, Debye, Ohmic
+from heomx._physics.bath import Bath, Exponents
+from heomx._physics.densities import SpectralDensity
+from heomx._physics.model import as_labels
+from heomx._physics.tabulated import Tabulated
+from heomx._physics.units import Units
+from heomx._support.checks import as_choice, as_times, as_tolerance
+from heomx._support.errors import describe
+from heomx._support.types import ComplexArray, RealArray
 from heomx._text.decoding import MAX_COUPLING_ELEMENTS, MAX_TIMES
 
 # { kind = "name", ... } takes the arguments of the class as its other keys.
 Kinds = dict[str, Callable[..., Any]]
 DENSITIES: Kinds = {
-    "debye": hx.Debye,
-    "brownian": hx.Brownian,
-    "ohmic": hx.Ohmic,
-    "tabulated": hx.Tabulated,
+    "debye": Debye,
+    "brownian": Brownian,
+    "ohmic": Ohmic,
+    "tabulated": Tabulated,
 }
-DECOMPOSITIONS: Kinds = {"matsubara": hx.Matsubara, "pade": hx.Pade, "fit": hx.Fit}
+DECOMPOSITIONS: Kinds = {"matsubara": Matsubara, "pade": Pade, "fit": Fit}
 CLOSURES: Kinds = {
-    "nz2": hx.NZ2,
-    "rf2": hx.RF2,
-    "ishizaki-tanimura": hx.IshizakiTanimura,
+    "nz2": NZ2,
+    "rf2": RF2,
+    "ishizaki-tanimura": IshizakiTanimura,
     "none": lambda: None,
 }
 # { name = value } takes the one argument of the class.
 TRUNCATIONS: Kinds = {
-    "depth": hx.Depth,
-    "frequency": hx.FrequencyCutoff,
-    "importance": hx.Importance,
+    "depth": Depth,
+    "frequency": FrequencyCutoff,
+    "importance": Importance,
 }
 
 
 def _of_kind(kinds: Kinds) -> PlainValidator:
     def build(value: object) -> Any:
-        kind, table = split_kind(value, kinds)
+        kind, table = values.split_kind(value, kinds)
         return construct(kinds[kind], table)
 
     return PlainValidator(build)
@@ -85,33 +80,35 @@ def _truncation(table: object) -> Any:
         return TRUNCATIONS[name](value)
 
 
-def _density(value: object, info: ValidationInfo) -> hx.SpectralDensity:
+def _density(value: object, info: ValidationInfo) -> SpectralDensity:
     if isinstance(value, list) and value:
         parts = []
         for position, part in enumerate(value):
             with blaming(position):
                 parts.append(_density(part, info))
         return sum(parts[1:], parts[0])
-    kind, table = split_kind(value, DENSITIES)
+    kind, table = values.split_kind(value, DENSITIES)
     if kind == "tabulated":
-        check_keys(table, [*hx.Tabulated.__match_args__, *TableFile.model_fields])
-        if source := {key: table.pop(key) for key in TableFile.model_fields if key in table}:
+        check_keys(table, [*Tabulated.__match_args__, *values.TableFile.model_fields])
+        if source := {key: table.pop(key) for key in values.TableFile.model_fields if key in table}:
             if table.keys() & {"frequencies", "values"}:
                 raise ValueError("expected either a file, or frequencies and values")
-            columns = TableFile.model_validate(source).read(context(info), "frequency", "value")
+            columns = values.TableFile.model_validate(source).read(
+                context(info), "frequency", "value"
+            )
             table["frequencies"], table["values"] = columns
-    density: hx.SpectralDensity = construct(DENSITIES[kind], table)
+    density: SpectralDensity = construct(DENSITIES[kind], table)
     return density
 
 
-def _exponents(table: object) -> hx.Exponents:
+def _exponents(table: object) -> Exponents:
     if isinstance(table, dict):
-        check_keys(table, hx.Exponents.__match_args__)
+        check_keys(table, Exponents.__match_args__)
         table = dict(table)
         for key in table:
             with blaming(key):
                 table[key] = values.numbers(table[key])
-    return construct(hx.Exponents, table)
+    return construct(Exponents, table)
 
 
 def _couplings(value: object, info: ValidationInfo) -> list[ComplexArray]:
@@ -136,13 +133,13 @@ def _couplings(value: object, info: ValidationInfo) -> list[ComplexArray]:
 def _hamiltonian(value: object, info: ValidationInfo) -> ComplexArray:
     known = context(info)
     known.hamiltonian = hamiltonian = values.hermitian(value, info)
-    known.labels = _labels(None, len(hamiltonian))
+    known.labels = as_labels(None, len(hamiltonian))
     return hamiltonian
 
 
 def _set_labels(labels: list[str], info: ValidationInfo) -> list[str]:
     known = context(info)
-    known.labels = _labels(labels, len(known.labels))
+    known.labels = as_labels(labels, len(known.labels))
     return labels
 
 
@@ -161,10 +158,10 @@ def _columns(*names: str) -> PlainValidator:
             return [table]
         if not isinstance(table, dict):
             raise ValueError(f"expected a file or {' and '.join(names)}, got {describe(value)}")
-        check_keys(table, [*names, *TableFile.model_fields])
+        check_keys(table, [*names, *values.TableFile.model_fields])
         if table.keys() == set(names):
             return [table[name] for name in names]
-        return TableFile.model_validate(table).read(context(info), *names)
+        return values.TableFile.model_validate(table).read(context(info), *names)
 
     return PlainValidator(read)
 
@@ -211,17 +208,17 @@ class Baths(Section):
     exponents: Annotated[Any, PlainValidator(_exponents)] = None
     decomposition: Decomposition = None
 
-    def build(self) -> list[hx.Bath]:
+    def build(self) -> list[Bath]:
         arguments = self.spectral_density, self.temperature, self.exponents
-        return [hx.Bath(coupling, *arguments) for coupling in self.coupling]
+        return [Bath(coupling, *arguments) for coupling in self.coupling]
 
 
 class Jump(Section):
     operator: Operator
     rate: float
 
-    def build(self) -> list[hx.Jump]:
-        return [hx.Jump(self.operator, self.rate)]
+    def build(self) -> list[model.Jump]:
+        return [model.Jump(self.operator, self.rate)]
 
 
 class Drive(Section):
@@ -229,8 +226,8 @@ class Drive(Section):
     amplitude: Annotated[Any, _columns("times", "values")]
     interpolation: Any = "cubic"
 
-    def build(self) -> list[hx.Drive]:
-        return [hx.Drive(self.operator, self.amplitude, interpolation=self.interpolation)]
+    def build(self) -> list[drive.Drive]:
+        return [drive.Drive(self.operator, self.amplitude, interpolation=self.interpolation)]
 
 
 class Method(Section):
@@ -238,7 +235,7 @@ class Method(Section):
 
     decomposition: Decomposition = None
     truncation: Annotated[Any, PlainValidator(_truncation)] = None
-    closure: Annotated[Any, _of_kind(CLOSURES)] = hx.NZ2()
+    closure: Annotated[Any, _of_kind(CLOSURES)] = NZ2()
     tol: Tolerance | None = None
     time_limit: Annotated[float, Field(gt=0, allow_inf_nan=True)] | None = None
     threads: Annotated[int, Field(ge=1)] | None = None
@@ -327,7 +324,7 @@ class Spectra(Section):
 
 
 class File(Section):
-    units: Annotated[Any, PlainValidator(lambda table: construct(hx.Units, table))] = None
+    units: Annotated[Any, PlainValidator(lambda table: construct(Units, table))] = None
     system: System
     baths: Annotated[list[Baths], Listed] = Field(default_factory=list)
     jumps: Annotated[list[Jump], Listed] = Field(default_factory=list)

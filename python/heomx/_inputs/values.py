@@ -17,25 +17,11 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, model_validator
 
 from heomx._observables.spectra import as_dipoles
-from heomx._support.checks import (
-    ComplexArray,
-    RealArray,
-    as_choice,
-    as_complex,
-    as_hermitian,
-    as_matrix,
-    as_operator,
-    describe,
-)
-from heomx._text.arrays import (
-    Decimal,
-    Triangle,
-    assemble,
-    check_size,
-    completion_hint,
-    read_matrix,
-    read_table,
-)
+from heomx._support.checks import as_choice, as_complex, as_hermitian, as_matrix, as_operator
+from heomx._support.errors import describe
+from heomx._support.types import ComplexArray, RealArray
+from heomx._text import arrays
+from heomx._text.arrays import Decimal, Triangle, read_matrix, read_table
 from heomx._text.numbers import TYPOGRAPHY, parse_number, tighten
 
 _T = TypeVar("_T")
@@ -179,7 +165,7 @@ class _Matrix(Section):
         if self.rows is not None:
             return self._from_rows(self.rows, ket)
         if self.diagonal is not None:
-            check_size(len(self.diagonal))
+            arrays.check_size(len(self.diagonal))
             return np.diag(as_complex(numbers(self.diagonal), "diagonal"))
         if known.hamiltonian is None:
             raise ValueError("expected file, rows or diagonal")
@@ -188,7 +174,7 @@ class _Matrix(Section):
         return known.transition(self.source, self.to)
 
     def _from_rows(self, rows: list[Any], ket: bool) -> ComplexArray:
-        check_size(len(rows))
+        arrays.check_size(len(rows))
         if ket and not any(isinstance(row, list) for row in rows):
             return as_complex(numbers(rows), "the ket")
         values = []
@@ -197,7 +183,7 @@ class _Matrix(Section):
                 values.append(numbers(row))
             except ValueError as error:
                 raise ValueError(f"row {position}: {error}") from None
-        return assemble(values, self.triangle)
+        return arrays.assemble(values, self.triangle)
 
 
 def _eigenstate(hamiltonian: ComplexArray, number: int) -> ComplexArray:
@@ -249,7 +235,7 @@ def hermitian(value: object, info: ValidationInfo) -> ComplexArray:
         cause += f" and row {j + 1}, column {i + 1} is {shown[j, i]:.12g}"
         for triangle, other in (("upper", np.tril(matrix, -1)), ("lower", np.triu(matrix, 1))):
             if not other.any():
-                cause += f"; {completion_hint(triangle)}"
+                cause += f"; {arrays.completion_hint(triangle)}"
     raise ValueError(cause)
 
 

@@ -2,22 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 
-from heomx._support.checks import ComplexArray, RealArray
+from heomx._physics.quadrature import ORDER, gauss_legendre
+from heomx._support.types import ComplexArray, RealArray
 
-_PANELS, _ORDER = 32, 16
-
-
-@cache
-def _rule() -> tuple[RealArray, RealArray, RealArray]:
-    """Gauss nodes and weights on [-1, 1], and the map from values there to coefficients."""
-    from numpy.polynomial import legendre
-
-    points, weights = legendre.leggauss(_ORDER)
-    return points, weights, np.linalg.inv(legendre.legvander(points, _ORDER - 1)).T.astype(float)
+_PANELS = 32
 
 
 def _centers(start: float, end: float) -> RealArray:
@@ -26,7 +17,8 @@ def _centers(start: float, end: float) -> RealArray:
 
 def nodes(start: float, end: float) -> RealArray:
     """The times at which a Stretch needs its values."""
-    return np.add.outer(_centers(start, end), _rule()[0] * (end - start) / (2 * _PANELS)).ravel()
+    offsets = gauss_legendre()[0] * (end - start) / (2 * _PANELS)
+    return np.add.outer(_centers(start, end), offsets).ravel()
 
 
 @dataclass(frozen=True)
@@ -43,7 +35,7 @@ class Stretch:
 
     @property
     def coefficients(self) -> ComplexArray:
-        return self.values.reshape(_PANELS, _ORDER) @ _rule()[2]
+        return self.values.reshape(_PANELS, ORDER) @ gauss_legendre()[2]
 
     @property
     def error(self) -> float:
@@ -53,8 +45,8 @@ class Stretch:
     @property
     def power(self) -> float:
         """∫ |c|² dt."""
-        squares = np.abs(self.values.reshape(_PANELS, _ORDER)) ** 2
-        return float((squares @ _rule()[1]).sum()) * self.half_width
+        squares = np.abs(self.values.reshape(_PANELS, ORDER)) ** 2
+        return float((squares @ gauss_legendre()[1]).sum()) * self.half_width
 
     def scaled(self, window: Callable[[RealArray], RealArray]) -> "Stretch":
         return Stretch(self.start, self.end, self.values * window(nodes(self.start, self.end)))
@@ -64,7 +56,7 @@ def transform(stretches: Sequence[Stretch], frequencies: RealArray) -> ComplexAr
     """By ∫ P_n(x) exp(ikx) dx = 2 iⁿ j_n(k) over [-1, 1]."""
     from scipy.special import spherical_jn
 
-    total, n = np.zeros(len(frequencies), complex), np.arange(_ORDER)
+    total, n = np.zeros(len(frequencies), complex), np.arange(ORDER)
     for first in range(0, len(frequencies), 4096):
         w = frequencies[first : first + 4096, None]
         for stretch in stretches:

@@ -7,46 +7,52 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from heomx._support.checks import ComplexArray
+from heomx._hierarchy.problem import Problem
 from heomx._support.ram import allocating
+from heomx._support.types import ComplexArray
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
     from scipy.sparse.linalg import LinearOperator
 
-    from heomx._solver import HEOM
 
-
-@allocating("applying the generator")
-def _apply(solver: "HEOM", vector: NDArray[Any]) -> ComplexArray:
-    layout, d = solver._job.layout, solver.model.dimension
+def _apply(problem: Problem, vector: NDArray[Any]) -> ComplexArray:
+    layout, d = problem.layout, problem.model.dimension
     packed = layout.pack(np.asarray(vector, complex).reshape(-1, d, d))
-    return layout.unpack(solver._core.apply(packed)) / solver.model._hbar
+    with allocating("applying the generator"):
+        return layout.unpack(problem.core.apply(packed)) / problem.model.hbar
 
 
-def linear_operator(solver: "HEOM") -> "LinearOperator[np.complex128]":
+def generator(problem: Problem, sparse: bool) -> Any:
+    if problem.ranks.size > 1:
+        raise ValueError("the generator needs the whole hierarchy: use a solver without comm")
+    return _sparse_matrix(problem) if sparse else _linear_operator(problem)
+
+
+def _linear_operator(problem: Problem) -> "LinearOperator[np.complex128]":
     """Matrix-free, except that the first use of its adjoint assembles the sparse matrix."""
     from scipy.sparse.linalg import LinearOperator
 
-    size = solver.n_ados * solver.model.dimension**2
-    adjoint = cache(lambda: sparse_matrix(solver).conj().T)
+    size = problem.n_ados * problem.model.dimension**2
+    adjoint = cache(lambda: _sparse_matrix(problem).conj().T)
     return LinearOperator(
         (size, size),
-        matvec=lambda x: _apply(solver, x).ravel(),
+        matvec=lambda x: _apply(problem, x).ravel(),
         rmatvec=lambda x: adjoint() @ x,
         dtype=np.complex128,
     )
 
 
-def sparse_matrix(solver: "HEOM") -> "csr_array[np.complex128]":
+def _sparse_matrix(problem: Problem) -> "csr_array[np.complex128]":
     """Read the matrix off the core, probing at once all ADOs that feed no common ADO."""
     from scipy.sparse import coo_array
 
-    job, n, block = solver._job, solver.n_ados, solver.model.dimension**2
-    _require_room(solver, n * block**2)
-    feeds = _pattern(solver)
-    _require_room(solver, n * block**2 + (feeds.nnz - n) * 2 * block * _width(solver))
-    colours = _colour(feeds)
+    n, block = problem.n_ados, problem.model.dimension**2
+    _require_room(problem, n * block**2)
+    feeds = _pattern(problem)
+    widths = (np.count_nonzero(bath.coupling, axis=1).max() for bath in problem.model.baths)
+    _require_room(problem, n * block**2 + (feeds.nnz - n) * 2 * block * max(widths, default=0))
+    colours, partners = _colour(feeds), np.arange(n) + problem.layout.partner_offsets
     rows, columns, values = [], [], []
     for colour in range(colours.max() + 1):
         probed = np.flatnonzero(colours == colour)
@@ -56,13 +62,11 @@ def sparse_matrix(solver: "HEOM") -> "csr_array[np.complex128]":
         for element in range(block):
             probe = np.zeros((n, block), complex)
             probe[probed, element] = 1
-            response = _apply(solver, probe).reshape(n, block)
+            response = _apply(problem, probe).reshape(n, block)
             size = np.abs(response)
             size[source < 0] = 0
-            size_of_pair = size.max(axis=1, keepdims=True)
-            size_of_pair = np.maximum(
-                size_of_pair, size_of_pair[np.arange(n) + job.layout.partner_offsets]
-            )
+            largest = size.max(axis=1, keepdims=True)
+            size_of_pair = np.maximum(largest, largest[partners])
             ados, elements = np.nonzero(size > 1e-14 * size_of_pair)  # the rest is rounding
             rows.append(ados * block + elements)
             columns.append(source[ados] * block + element)
@@ -71,23 +75,18 @@ def sparse_matrix(solver: "HEOM") -> "csr_array[np.complex128]":
     return coo_array(entries, shape=(n * block, n * block)).tocsr()
 
 
-def _width(solver: "HEOM") -> int:
-    """The most elements in a row of any coupling."""
-    return max((np.count_nonzero(b.coupling, axis=1).max() for b in solver.model.baths), default=0)
-
-
-def _require_room(solver: "HEOM", entries: float) -> None:
+def _require_room(problem: Problem, entries: float) -> None:
     needed = 80.0 * entries  # values and indices, in pieces, joined, and compressed
-    if needed > (limit := solver._room(needed)):
+    if needed > (limit := problem.room(needed)):
         fix = "For so large a generator use the LinearOperator, without its adjoint"
-        raise solver._job.refusal(needed, limit, solver.memory_limit is not None, fix)
+        raise problem.refusal(needed, limit, fix)
 
 
-def _pattern(solver: "HEOM") -> "csr_array[np.int64]":
+def _pattern(problem: Problem) -> "csr_array[np.int64]":
     """Which ADOs may feed which: parents, children and, for some equations, siblings."""
     from scipy.sparse import coo_array, csr_array, eye_array
 
-    layout, n = solver._job.layout, solver.n_ados
+    layout, n = problem.layout, problem.n_ados
     indices = layout.hierarchy.multi_indices()
     children, modes = np.nonzero(indices)
     parents = []
@@ -97,7 +96,7 @@ def _pattern(solver: "HEOM") -> "csr_array[np.int64]":
         parents.append(layout.hierarchy.find(index))
     up = coo_array((np.ones(len(parents), int), (children, np.array(parents, int))), (n, n)).tocsr()
     pattern = eye_array(n, dtype=int).tocsr() + up + up.T
-    full = solver.closure is not None and solver.closure.terminator == "full"
+    full = problem.closure is not None and problem.closure.terminator == "full"
     if full or any(bath.transfers for bath in layout.baths):
         pattern = pattern + up @ up.T
     return csr_array(pattern)

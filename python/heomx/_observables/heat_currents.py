@@ -14,21 +14,30 @@ from numpy.typing import NDArray
 
 from heomx._hierarchy.closures import RF2, IshizakiTanimura
 from heomx._hierarchy.layout import BathTerms
-from heomx._hierarchy.problem import Job
-from heomx._hierarchy.state import State
-from heomx._support.checks import ComplexArray, RealArray, as_real
+from heomx._hierarchy.problem import Problem
+from heomx._hierarchy.state import State, find_ado, require_hierarchy
+from heomx._physics.drive import amplitude_at
+from heomx._support.checks import as_real
+from heomx._support.errors import describe
+from heomx._support.types import ComplexArray, RealArray
 
 
-def heat_currents(job: Job, state: State, time: float | None) -> RealArray:
-    model = job.model
+def heat_currents(problem: Problem, state: object, time: float | None) -> RealArray:
+    if not isinstance(state, State):
+        raise TypeError(
+            "state must be a State, from steady_state() or Result.final, as the currents "
+            f"depend on its ADOs; got {describe(state)}"
+        )
+    problem, model = problem.for_state(state), problem.model
+    require_hierarchy(state, problem.layout, model.dimension, "state")
     hamiltonian = model.hamiltonian
     if model.drives:
         if time is None:
             raise ValueError("time must be given for a model with drives, as H depends on it")
         now = as_real(time, "time")
-        hamiltonian = hamiltonian + sum(x._value(now) * x.operator for x in model.drives)
+        hamiltonian = hamiltonian + sum(amplitude_at(x, now) * x.operator for x in model.drives)
 
-    moments = _Moments(job, state)
+    moments = _Moments(problem, state)
     couplings = [bath.coupling for bath in model.baths]
     currents = np.zeros(len(couplings))
     for j, v in enumerate(couplings):
@@ -38,23 +47,23 @@ def heat_currents(job: Job, state: State, time: float | None) -> RealArray:
             exchange = -np.trace(commutator @ moments.second(j, k)).imag
             currents[j] += exchange
             currents[k] -= exchange
-    return currents / model._hbar
+    return currents / model.hbar
 
 
 class _Moments:
     """Tr_baths(B_j ρ) and Tr_baths(B_j B_k ρ). An ADO is named by the list of its modes."""
 
-    def __init__(self, job: Job, state: State) -> None:
-        self.closure, self.baths, self.state = job.closure, job.layout.baths, state
+    def __init__(self, problem: Problem, state: State) -> None:
+        self.closure, self.baths, self.state = problem.closure, problem.layout.baths, state
         ends = itertools.accumulate((len(bath.rates) for bath in self.baths), initial=0)
         self.modes = [range(*pair) for pair in itertools.pairwise(ends)]
         self.rates = [rate for bath in self.baths for rate in bath.rates]
         self.scales = [scale for bath in self.baths for scale in _scales(bath)]
-        energies, self.basis = np.linalg.eigh(job.model.hamiltonian)
+        energies, self.basis = np.linalg.eigh(problem.model.hamiltonian)
         self.gaps = energies[:, None] - energies
 
     def ado(self, *modes: int) -> ComplexArray | None:
-        return self.state._find([modes.count(k) for k in range(len(self.rates))])
+        return find_ado(self.state, [modes.count(k) for k in range(len(self.rates))])
 
     def links(self, j: int, *n: int) -> ComplexArray:
         """Σ s_k ρ_{n+k} over bath j's modes, none of which is in n."""
@@ -121,12 +130,8 @@ def _terminator(bath: BathTerms, outside: NDArray[np.bool_], s: NDArray[Any]) ->
 
 def _conjugate(bath: BathTerms) -> BathTerms:
     """The terms of C(t)*, on the same explicit modes: b_k = conj(a_k̄)."""
-    partners = [
-        np.abs(bath.rates - rate.conjugate()).argmin() if rate.imag else k
-        for k, rate in enumerate(bath.rates)
-    ]
     return bath._replace(
-        amplitudes=bath.amplitudes[partners].conj(),
+        amplitudes=bath.amplitudes[bath.partners].conj(),
         residual_amplitudes=bath.residual_amplitudes.conj(),
         residual_rates=bath.residual_rates.conj(),
     )

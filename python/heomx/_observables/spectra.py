@@ -12,32 +12,29 @@ the identity, or for emission as the excited state, and the response is Tr(μ†
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from heomx._hierarchy.closures import Truncation
 from heomx._hierarchy.layout import BathTerms, Rule
-from heomx._hierarchy.state import State, product_state
+from heomx._hierarchy.problem import Problem
+from heomx._hierarchy.propagation import Run
+from heomx._hierarchy.state import State, product_state, require_hierarchy
+from heomx._hierarchy.truncations import Truncation
 from heomx._hierarchy.validity import NEGATIVE
 from heomx._observables import fourier
+from heomx._observables.steady_state import steady_state
 from heomx._physics.bath import Bath
 from heomx._physics.model import Jump, Model
 from heomx._support.checks import (
-    ComplexArray,
-    RealArray,
     as_complex,
     as_non_negative,
     as_positive,
     as_real_vector,
     as_tolerance,
-    describe,
 )
-from heomx._support.errors import UnphysicalWarning, warn
-
-if TYPE_CHECKING:
-    from heomx._solver import HEOM
+from heomx._support.errors import UnphysicalWarning, describe, warn
+from heomx._support.types import ComplexArray, RealArray
 
 _FWHM = math.sqrt(8 * math.log(2))  # of a Gaussian, in standard deviations
 _SWAP = np.array([[0.0, 1.0], [1.0, 0.0]])
@@ -61,7 +58,7 @@ class Spectrum:
 
     def __init__(
         self,
-        solver: "HEOM",
+        problem: Problem,
         dipoles: ArrayLike,
         frequencies: ArrayLike,
         lorentzian: float,
@@ -69,7 +66,7 @@ class Spectrum:
         tol: float,
         max_time: float | None,
     ) -> None:
-        model = solver.model
+        model = problem.model
         if model.drives:
             raise ValueError("a model with drives has no linear spectrum: leave the drives out")
         # Only μ μ† matters, so there need be no more columns than states.
@@ -79,25 +76,25 @@ class Spectrum:
         self.damping = as_non_negative(lorentzian, "lorentzian") / 2
         self.deviation = as_non_negative(gaussian, "gaussian") / _FWHM
         self.tol = as_tolerance(tol)
-        self.limit = None if max_time is None else as_positive(max_time, "max_time") / model._hbar
+        self.limit = None if max_time is None else as_positive(max_time, "max_time") / model.hbar
 
         hamiltonian = model.hamiltonian - center * np.eye(model.dimension)
         self.energies, self.excitons = np.linalg.eigh(hamiltonian)
-        self.excited = solver
-        self.solver = _like(solver, doubled(model, hamiltonian), solver.truncation)
-        self.solver._job.rotating = True
+        self.excited = problem
+        self.problem = _like(problem, doubled(model, hamiltonian), problem.truncation)
+        self.problem.rotating = True
 
     def absorption(self) -> RealArray:
         start = np.kron(_SWAP, np.eye(len(self.energies), dtype=complex))
-        return self._lineshape(product_state(start, self.solver._job.layout))
+        return self._lineshape(product_state(start, self.problem.layout))
 
     def emission(self, state: object) -> RealArray:
-        layout, excited = self.solver._job.layout, self.excited
+        layout, excited = self.problem.layout, self.excited
         if state is None:
-            if layout.rule != excited._job.layout.rule:  # a truncation that looks at the model
+            if layout.rule != excited.layout.rule:  # a truncation that looks at the model
                 excited = _like(excited, excited.model, _Given(layout.rule))
             try:
-                state = excited.steady_state(tol=min(1e-10, max(self.tol / 100, 1e-12)))
+                state = steady_state(excited, tol=min(1e-10, max(self.tol / 100, 1e-12)))
             except ValueError as error:
                 raise ValueError(f"{error} Pass that to emission as state=.") from None
         if not isinstance(state, State):
@@ -105,18 +102,18 @@ class Spectrum:
                 "state must be a State, from steady_state() or Result.final, as its ADOs hold "
                 f"the Stokes shift; got {describe(state)}"
             )
-        stored = excited._for(state)._job.layout
-        if state._layout.rule == stored.rule and excited._job.layout.rule != layout.rule:
+        stored = excited.for_state(state).layout
+        if state.layout.rule == stored.rule and excited.layout.rule != layout.rule:
             raise ValueError(
                 f"{self.excited.truncation} keeps other ADOs for a spectrum than for this state; "
                 "leave state out, or truncate by Depth or FrequencyCutoff"
             )
-        if not state._layout.difference(stored):
-            self.solver = self.solver._with_layout(stored)
-            layout = self.solver._job.layout
-        state._check(layout, len(self.energies), "state")
-        packed, rho = np.kron(_SWAP, state._packed), np.kron(_SWAP, state.rho)
-        return self._lineshape(State(packed, layout, rho, 2 * state._scale, physical=False))
+        if not state.layout.difference(stored):
+            self.problem = self.problem.with_layout(stored)
+            layout = self.problem.layout
+        require_hierarchy(state, layout, len(self.energies), "state")
+        packed, rho = np.kron(_SWAP, state.packed), np.kron(_SWAP, state.rho)
+        return self._lineshape(State(packed, layout, rho, 2 * state.scale, physical=False))
 
     def _lineshape(self, state: State) -> RealArray:
         """(1/π) Re ∫₀^∞ c(t) exp(iωt) dt, for the response c."""
@@ -128,23 +125,23 @@ class Spectrum:
         if (lowest := spectrum.min(initial=0) / peak) < -NEGATIVE:
             warn(
                 f"the spectrum falls to {lowest:.2g} of its peak, so it is not converged. "
-                f"{self.solver._job.remedy()}",
+                f"{self.problem.remedy()}",
                 UnphysicalWarning,
             )
         return spectrum
 
     def _follow(self, state: State, first: float) -> list[fourier.Stretch]:
         """The response, from its `first` value until the rest of it cannot matter."""
-        bound = state._scale * float(np.linalg.norm(self.dipoles, 2)) ** 2
+        bound = state.scale * float(np.linalg.norm(self.dipoles, 2)) ** 2
         tol, rounding = max(self.tol * first / (100 * bound), 1e-13), 1e-13 * bound
-        hbar, (width, fastest) = self.solver.model._hbar, self._rates()
+        hbar, (width, fastest) = self.problem.model.hbar, self._rates()
         limit = self.limit or max(2000 / width, 30 / _spacing(self.detunings))
         stretches: list[fourier.Stretch] = []
         time, span, size = 0.0, 16 / fastest, self._size(state, 0)
         while time < limit:
             end = min(time + span, limit)
             nodes = fourier.nodes(time, end)
-            result = self.solver.evolve(state, np.r_[time, nodes, end] * hbar, tol=tol)
+            result = Run(self.problem, state, np.r_[time, nodes, end] * hbar, None, tol).finish()
             stretch = fourier.Stretch(time, end, self._response(nodes, result.states[1:-1]))
             if (roughness := stretch.error / (self.tol * first / 10 + rounding)) > 1:
                 span /= 3
@@ -183,17 +180,16 @@ class Spectrum:
         d, columns = self.dipoles.shape
         probe = np.zeros((2 * d, 2 * d), complex)
         probe[d:, :columns] = self._probes(np.array([time]))[0]
-        square = np.array([np.linalg.norm((state @ probe)._packed) ** 2])
-        if (communicator := state._layout.communicator) is not None:
-            communicator.sum(square)
+        square = np.array([np.linalg.norm((state @ probe).packed) ** 2])
+        state.layout.ranks.sum(square)
         return math.sqrt(square[0]) * float(np.linalg.norm(self.dipoles))
 
     def _rates(self) -> tuple[float, float]:
         """The rough width of the whole spectrum, and the fastest rate in the response."""
-        model, layout = self.solver.model, self.solver._job.layout
+        model, layout = self.problem.model, self.problem.layout
         widths = [np.ptp(self.energies), self.damping, self.deviation]
         widths += [
-            jump.rate * model._hbar * np.abs(jump.operator).max() ** 2 for jump in model.jumps
+            jump.rate * model.hbar * np.abs(jump.operator).max() ** 2 for jump in model.jumps
         ]
         for bath in layout.baths:
             strength = np.abs(bath.coupling).max()
@@ -206,11 +202,11 @@ class Spectrum:
 
     def _tapered(self, stretches: list[fourier.Stretch], left: float) -> list[fourier.Stretch]:
         """Bring a response that was cut short smoothly to zero, or the spectrum would ring."""
-        model, end = self.solver.model, stretches[-1].end
+        model, end = self.problem.model, stretches[-1].end
         deviation = math.sqrt(2 * max(math.log(left / self.tol), 1)) / end
         unit = "" if model.units is None else f" {model.units.energy}"
         warn(
-            f"the response has not decayed by t = {model._format_time(end * model._hbar)}, where "
+            f"the response has not decayed by t = {model.format_time(end * model.hbar)}, where "
             f"up to {min(left, 1):.1g} of it is left, so the spectrum is broadened by a Gaussian "
             f"of FWHM {_FWHM * deviation:.2g}{unit}. Give the lines a width with lorentzian= or "
             "gaussian=, or raise max_time."
@@ -222,13 +218,13 @@ class Spectrum:
 class _Given(Truncation):
     rule: Rule
 
-    def _rule(self, hamiltonian: ComplexArray, baths: Sequence[BathTerms]) -> Rule:
+    def rule_for(self, hamiltonian: ComplexArray, baths: Sequence[BathTerms]) -> Rule:
         return self.rule
 
 
-def _like(solver: "HEOM", model: Model, truncation: Truncation) -> "HEOM":
-    resources = solver.threads, solver.memory_limit, solver.comm
-    return type(solver)(model, solver.decomposition, truncation, solver.closure, *resources)
+def _like(problem: Problem, model: Model, truncation: Truncation) -> Problem:
+    resources = problem.threads, problem.memory_limit, problem.comm
+    return Problem(model, problem.decomposition, truncation, problem.closure, *resources).build()
 
 
 def doubled(model: Model, hamiltonian: ComplexArray) -> Model:

@@ -4,40 +4,40 @@ import math
 
 import numpy as np
 
-from heomx import _core
-from heomx._hierarchy.problem import Job
-from heomx._hierarchy.state import State, product_state, read_rho
+from heomx._hierarchy.problem import Problem
+from heomx._hierarchy.state import State, product_state, state_of
 from heomx._hierarchy.validity import find_unphysical
-from heomx._support.checks import ComplexArray
+from heomx._support.checks import as_count, as_tolerance
 from heomx._support.errors import UnphysicalWarning, warn
 from heomx._support.ram import allocating
+from heomx._support.types import ComplexArray
 
 _EVOLVE = "The long-time state depends on the initial one: use evolve(rho0, times).final."
 
 
-@allocating("solving for the steady state")
-def steady_state(job: Job, core: "_core.Solver", tol: float, max_iterations: int) -> State:
-    if job.model.drives:
+def steady_state(problem: Problem, tol: float = 1e-10, max_iterations: int = 5000) -> State:
+    tol, max_iterations = as_tolerance(tol), as_count(max_iterations, "max_iterations", minimum=1)
+    if problem.model.drives:
         raise ValueError("a model with drives has no steady state: use evolve(rho0, times).final")
-    d = job.model.dimension
+    d = problem.model.dimension
     rng = np.random.default_rng(0)
-    if _has_symmetry(job, rng):
+    if _has_symmetry(problem, rng):
         raise ValueError(
             "the steady state is not unique: some operator commutes with H and with every "
             f"coupling and jump, so it is conserved. {_EVOLVE}"
         )
 
     def solve(guess: ComplexArray) -> State:
-        packed = product_state(guess, job.layout)._packed
-        report = core.steady_state(packed, tol=tol, max_iterations=max_iterations)
+        packed = product_state(guess, problem.layout).packed
+        with allocating("solving for the steady state"):
+            report = problem.core.steady_state(packed, tol=tol, max_iterations=max_iterations)
         if not report.converged:
             raise RuntimeError(
                 f"the steady state did not converge: after {report.iterations} iterations the "
                 f"residual is {report.residual:.2g}, above tol = {tol:g}. Raise max_iterations or "
                 "tol, or evolve to a long time, which also shows whether the hierarchy is stable."
             )
-        rho = read_rho(packed, job.layout)
-        return State(packed, job.layout, rho, scale=1.0, physical=True, residual=report.residual)
+        return state_of(packed, problem.layout, 1.0, physical=True, residual=report.residual)
 
     # Whatever else is conserved, as with two traps, keeps the value it has in the guess.
     ket = rng.normal(size=d) + 1j * rng.normal(size=d)
@@ -49,22 +49,22 @@ def steady_state(job: Job, core: "_core.Solver", tol: float, max_iterations: int
             f"two guesses led to states that differ by {gap:.2g}. {_EVOLVE}"
         )
     if fault := find_unphysical(state.rho[None], 1.0, positive=True):
-        message = f"{fault[1]} in the steady state, so it is not converged. {job.remedy()}"
+        message = f"{fault[1]} in the steady state, so it is not converged. {problem.remedy()}"
         warn(message, UnphysicalWarning)
     return state
 
 
-def _has_symmetry(job: Job, rng: np.random.Generator) -> bool:
+def _has_symmetry(problem: Problem, rng: np.random.Generator) -> bool:
     """Whether H, the couplings and the jumps share an invariant subspace, adjoints included.
 
     Any such subspace is spanned by eigenvectors of a generic combination of them.
     """
-    d = job.model.dimension
-    operators = [job.model.hamiltonian]
-    for bath in job.layout.baths:
-        if bath.amplitudes.any() or (job.closure is not None and bath.residual_amplitudes.any()):
+    d = problem.model.dimension
+    operators = [problem.model.hamiltonian]
+    for bath in problem.layout.baths:
+        if bath.amplitudes.any() or (problem.closure and bath.residual_amplitudes.any()):
             operators.append(bath.coupling)
-    for jump in job.model.jumps:
+    for jump in problem.model.jumps:
         if jump.rate:
             a, adjoint = jump.operator, jump.operator.conj().T
             operators += [a + adjoint, 1j * (a - adjoint)]

@@ -6,14 +6,9 @@ from numpy.typing import ArrayLike
 
 from heomx._physics.densities import DensityLike, SpectralDensity, as_density
 from heomx._support.by_value import ByValue
-from heomx._support.checks import (
-    ComplexArray,
-    MatrixLike,
-    as_complex,
-    as_hermitian,
-    as_non_negative,
-    describe,
-)
+from heomx._support.checks import as_complex, as_hermitian, as_non_negative
+from heomx._support.errors import describe
+from heomx._support.types import ComplexArray, MatrixLike
 
 
 @dataclass(frozen=True, eq=False, init=False)

@@ -8,18 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from heomx import _core
-from heomx._physics.piecewise_polynomials import fit_pieces
-from heomx._support.checks import (
-    ComplexArray,
-    MatrixLike,
-    RealArray,
-    as_choice,
-    as_hermitian,
-    as_positive,
-    as_real_vector,
-    as_times,
-    describe,
-)
+from heomx._physics.piecewise_polynomials import fit_piecewise
+from heomx._support.checks import as_choice, as_hermitian, as_positive, as_real_vector, as_times
+from heomx._support.errors import describe
+from heomx._support.types import ComplexArray, MatrixLike, RealArray
 
 Interpolation: TypeAlias = Literal["cubic", "linear", "step"]
 
@@ -59,32 +51,34 @@ class Drive:
             interpolation=as_choice(interpolation, "interpolation", ("cubic", "linear", "step")),
         )
         if not callable(self.amplitude):
-            _table_pieces(*self.amplitude, self.interpolation)  # a table can be judged at once
+            _table_polynomials(*self.amplitude, self.interpolation)  # a table can be judged at once
 
-    def _pieces(self, times: RealArray, area: float) -> tuple[RealArray, RealArray]:
-        """Breaks and coefficients, as `_core.Drive` takes them, with ∫|error| dt below `area`."""
-        if not callable(self.amplitude):
-            return _table_pieces(*self.amplitude, self.interpolation)
-        span = times[-1] - times[0]
-        count = SAMPLES if self.resolution is None else span / self.resolution
-        if count > _MOST_SAMPLES:
-            raise ValueError(
-                f"a drive's resolution of {self.resolution:g} needs {count:.2g} samples over this "
-                f"run, and the most is {_MOST_SAMPLES:.0g}; give the pulses as a table instead"
-            )
-        # Two samples in every stretch of that length, so that one is well inside it.
-        grid = np.union1d(np.linspace(times[0], times[-1], 2 * int(count) + 3), times)
-        return fit_pieces(_on_arrays(self.amplitude, grid), grid, area)
 
-    def _value(self, time: float) -> float:
-        if callable(self.amplitude):
-            return float(_checked([self.amplitude(time)], np.array([time]))[0])
-        breaks, coefficients = _table_pieces(*self.amplitude, self.interpolation)
-        if not breaks[0] <= time <= breaks[-1]:
-            return 0.0
-        i = int(np.searchsorted(breaks[1:-1], time, side="right"))
-        u = (time - breaks[i]) / (breaks[i + 1] - breaks[i])
-        return float(np.polynomial.polynomial.polyval(u, coefficients[i]))
+def polynomials(drive: Drive, times: RealArray, area: float) -> tuple[RealArray, RealArray]:
+    """Breaks and coefficients, as `_core.Drive` takes them, with ∫|error| dt below `area`."""
+    if not callable(drive.amplitude):
+        return _table_polynomials(*drive.amplitude, drive.interpolation)
+    span = times[-1] - times[0]
+    count = SAMPLES if drive.resolution is None else span / drive.resolution
+    if count > _MOST_SAMPLES:
+        raise ValueError(
+            f"a drive's resolution of {drive.resolution:g} needs {count:.2g} samples over this "
+            f"run, and the most is {_MOST_SAMPLES:.0g}; give the pulses as a table instead"
+        )
+    # Two samples in every stretch of that length, so that one is well inside it.
+    grid = np.union1d(np.linspace(times[0], times[-1], 2 * int(count) + 3), times)
+    return fit_piecewise(on_arrays(drive.amplitude, grid), grid, area)
+
+
+def amplitude_at(drive: Drive, time: float) -> float:
+    if callable(drive.amplitude):
+        return float(_checked([drive.amplitude(time)], np.array([time]))[0])
+    breaks, coefficients = _table_polynomials(*drive.amplitude, drive.interpolation)
+    if not breaks[0] <= time <= breaks[-1]:
+        return 0.0
+    i = int(np.searchsorted(breaks[1:-1], time, side="right"))
+    u = (time - breaks[i]) / (breaks[i + 1] - breaks[i])
+    return float(np.polynomial.polynomial.polyval(u, coefficients[i]))
 
 
 def core_drives(
@@ -96,7 +90,7 @@ def core_drives(
         # An error δf changes ρ by at most ∫|δf| dt / ħ times the spread of the operator.
         if (spread := np.ptp(np.linalg.eigvalsh(drive.operator))) == 0:
             continue
-        breaks, coefficients = drive._pieces(times, tol * hbar / (2 * len(drives) * spread))
+        breaks, coefficients = polynomials(drive, times, tol * hbar / (2 * len(drives) * spread))
         on = coefficients.any(axis=1) & (breaks[1:] > times[0]) & (breaks[:-1] < times[-1])
         if on.any():
             first, last = np.flatnonzero(on)[[0, -1]]
@@ -121,7 +115,7 @@ def _as_table(table: Any) -> tuple[RealArray, RealArray]:
     return times, values
 
 
-def _table_pieces(
+def _table_polynomials(
     times: RealArray, values: RealArray, interpolation: Interpolation
 ) -> tuple[RealArray, RealArray]:
     if interpolation == "step":
@@ -144,7 +138,7 @@ def _table_pieces(
     return times, coefficients
 
 
-def _on_arrays(function: Callable[[Any], Any], grid: RealArray) -> Callable[[RealArray], RealArray]:
+def on_arrays(function: Callable[[Any], Any], grid: RealArray) -> Callable[[RealArray], RealArray]:
     """`function` for many times at once: in one call if it takes arrays as it takes numbers."""
 
     def one_by_one(times: RealArray) -> RealArray:

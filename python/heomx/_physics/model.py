@@ -7,15 +7,14 @@ from heomx._physics.bath import Bath
 from heomx._physics.drive import Drive
 from heomx._physics.units import Units
 from heomx._support.checks import (
-    ComplexArray,
-    MatrixLike,
     as_hermitian,
     as_matrix,
     as_non_negative,
     as_tuple_of,
     check_dimension,
-    describe,
 )
+from heomx._support.errors import describe
+from heomx._support.types import ComplexArray, MatrixLike
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -68,7 +67,7 @@ class Model:
             hamiltonian=hamiltonian,
             baths=as_tuple_of(baths, "baths", Bath),
             units=units,
-            labels=_labels(labels, d),
+            labels=as_labels(labels, d),
             jumps=as_tuple_of(jumps, "jumps", Jump),
             drives=as_tuple_of(drives, "drives", Drive),
         )
@@ -85,11 +84,15 @@ class Model:
         return len(self.hamiltonian)
 
     @property
-    def _hbar(self) -> float:
+    def hbar(self) -> float:
         """The core has ħ = 1, so its times are t / ħ and its rates are ħ · rate."""
         return 1.0 if self.units is None else self.units.hbar
 
-    def _format_time(self, time: float) -> str:
+    @property
+    def boltzmann(self) -> float:
+        return 1.0 if self.units is None else self.units.boltzmann
+
+    def format_time(self, time: float) -> str:
         return f"{time:.6g}" if self.units is None else f"{time:.6g} {self.units.time}"
 
     def __repr__(self) -> str:
@@ -99,7 +102,7 @@ class Model:
         return f"<Model: {', '.join([f'd = {self.dimension}', *parts])}; {units}>"
 
 
-def _labels(labels: Sequence[str] | None, dimension: int) -> tuple[str, ...]:
+def as_labels(labels: Sequence[str] | None, dimension: int) -> tuple[str, ...]:
     if labels is None:
         return tuple(str(i + 1) for i in range(dimension))
     names = tuple(map(str, as_tuple_of(labels, "labels", str)))

@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from heomx._support.checks import RealArray
+from heomx._support.types import RealArray
 
 Function: TypeAlias = Callable[[RealArray], RealArray]
 
@@ -18,7 +18,7 @@ _EPSILON = float(np.finfo(float).eps)
 _NODES = (1 - np.cos(np.linspace(0, np.pi, 2 * DEGREE + 3))) / 2
 
 
-def fit_pieces(function: Function, grid: RealArray, area: float) -> tuple[RealArray, RealArray]:
+def fit_piecewise(function: Function, grid: RealArray, area: float) -> tuple[RealArray, RealArray]:
     """Breaks, and on each piece the coefficients of u^m, with u running from 0 to 1.
 
     The pieces span `grid`, and ∫|error| dt is about `area` at most. They agree with the function

@@ -7,7 +7,7 @@ from functools import cache
 
 import numpy as np
 
-from heomx._support.checks import ComplexArray, RealArray
+from heomx._support.types import ComplexArray, RealArray
 
 ORDER = 16
 _MOST_SPLITS = 4000  # ends the refinement of a noisy function

@@ -1,4 +1,4 @@
-"""A Python function as a spectral density.
+"""A spectral density that is given as a Python function, turned into samples.
 
 The function is sampled once. What remains is data, so it can be pickled, saved and compared, and
 a variable that the function captured cannot change a bath afterwards.
@@ -6,64 +6,22 @@ a variable that the function captured cannot change a bath afterwards.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from heomx._physics import quadrature
-from heomx._physics.densities import NOISE, SpectralDensity
-from heomx._support.by_value import as_points
-from heomx._support.checks import RealArray, as_real_vector, describe
-from heomx._support.errors import warn
+from heomx._support.errors import describe, warn
+from heomx._support.types import RealArray
+
+NOISE = 1e-3  # a value that no density can have counts as zero, up to this share of the largest
 
 
-@dataclass(frozen=True, eq=False)
-class Sampled(SpectralDensity):
-    """J at the Gauss nodes of the panels between `edges`, and power laws beyond both ends."""
+def sample(function: Callable[[Any], Any]) -> tuple[RealArray, RealArray]:
+    """Find where the function lives, whatever its units, and resolve it there.
 
-    edges: RealArray
-    values: RealArray
-
-    def __post_init__(self) -> None:
-        self._check(as_real_vector, "edges")
-        self._check(as_points, "values")
-        if self.values.shape != (len(self.edges) - 1, quadrature.ORDER):
-            raise ValueError(
-                f"values must hold {quadrature.ORDER} for each panel between the edges"
-            )
-        total = self._integrate_reorganization()
-        if self.values[-1].all():
-            total += float(self._values(self.edges[-1:])[0]) / -self._power(-1) / math.pi
-        self._set("reorganization", total)
-
-    def __repr__(self) -> str:
-        return f"<function with reorganization energy {self.reorganization:g}>"
-
-    def _power(self, end: int) -> float:
-        w = quadrature.nodes(self.edges)[end]
-        return math.log(self.values[end, -1] / self.values[end, 0]) / math.log(w[-1] / w[0])
-
-    def _values(self, frequencies: RealArray) -> RealArray:
-        inside = np.clip(frequencies, self.edges[0], self.edges[-1])
-        i = np.maximum(np.searchsorted(self.edges, inside) - 1, 0)
-        x = 2 * (inside - self.edges[i]) / np.diff(self.edges)[i] - 1
-        series = (self.values @ quadrature.gauss_legendre()[2]).T[:, i]
-        values = np.maximum(np.polynomial.legendre.legval(x, series, tensor=False), 0)
-        for end, beyond in ((0, frequencies < inside), (-1, frequencies > inside)):
-            known = self.values[end].all()
-            values[beyond] *= (frequencies / inside)[beyond] ** self._power(end) if known else 0
-        return np.asarray(values, dtype=float)
-
-    def _edges(self) -> RealArray:
-        return self.edges
-
-    def _resolved_edges(self) -> RealArray:
-        return self.edges
-
-
-def sample(function: Callable[[Any], Any]) -> Sampled:
-    """Find where the function lives, whatever its units, and resolve it there."""
+    Returns the edges of panels, and its values at their Gauss nodes.
+    """
     w = quadrature.octaves(1.0123e-45, 1.0123e35, 30)
     values = _evaluate(function, w)
     finite = np.isfinite(values)
@@ -77,7 +35,7 @@ def sample(function: Callable[[Any], Any]) -> Sampled:
             "spectral_density is zero at every frequency tried. If it has very narrow peaks, "
             "give them as Tabulated or Brownian."
         )
-        return Sampled(np.array([1.0, 2.0]), np.zeros((1, quadrature.ORDER)))
+        return np.array([1.0, 2.0]), np.zeros((1, quadrature.ORDER))
     odd = "is it J/ω? A peak f(ω) becomes a density as f(ω) − f(−ω)"
     rise = _end_of_floor(w, values, "ω → 0", odd) or 0.0
     fall = _end_of_floor(w[::-1], values[::-1], "ω → ∞", "it needs a cutoff") or math.inf
@@ -116,7 +74,7 @@ def sample(function: Callable[[Any], Any]) -> Sampled:
     for end, falls in ((0, np.diff(values[0]) > 0), (-1, np.diff(values[-1]) < 0)):
         if not falls.all():
             values[end] = 0
-    return Sampled(edges, values)
+    return edges, values
 
 
 def _end_of_floor(w: RealArray, values: RealArray, where: str, fix: str) -> float | None:

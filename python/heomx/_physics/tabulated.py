@@ -1,6 +1,5 @@
 """Spectral densities from tables."""
 
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,8 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from heomx._physics import quadrature
-from heomx._physics.densities import NOISE, Brownian, Rational, SpectralDensity, Sum
-from heomx._support.checks import RealArray, as_choice, as_real_vector, frozen
+from heomx._physics.analytic_densities import Brownian
+from heomx._physics.densities import Rational, SpectralDensity, Sum
+from heomx._physics.sampling import NOISE
+from heomx._support.checks import as_choice, as_real_vector, frozen
+from heomx._support.types import PathLike, RealArray
+from heomx._text.arrays import read_table
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -57,14 +60,12 @@ class Tabulated(SpectralDensity):
     @classmethod
     def from_file(
         cls,
-        path: str | os.PathLike[str],
+        path: PathLike,
         quantity: str = "J",
         broadening: ArrayLike | None = None,
         columns: Sequence[int] | None = None,
     ) -> "Tabulated":
         """Read frequencies and values from a file of two columns, or its `columns` (from 1)."""
-        from heomx._text.arrays import read_table
-
         table = read_table(path, columns=columns)
         if table.shape[1] != 2:
             raise ValueError(
@@ -103,24 +104,24 @@ class Tabulated(SpectralDensity):
         slopes[1:] = np.minimum(slopes[1:], 3 * y[1:] / steps)
         return CubicHermiteSpline(x, y, slopes)
 
-    def _values(self, frequencies: RealArray) -> RealArray:
+    def at(self, frequencies: RealArray) -> RealArray:
         if self.broadening is not None:
-            return self._peaks._values(frequencies)
+            return self._peaks.at(frequencies)
         x = frequencies / self.frequencies[-1]
         y = np.where(x <= 1, np.maximum(self._curve(np.minimum(x, 1)), 0), 0.0)
         return y if self.quantity == "J" else y * frequencies
 
-    def _edges(self) -> RealArray:
+    def panel_edges(self) -> RealArray:
         if self.broadening is not None:
-            return self._peaks._edges()
+            return self._peaks.panel_edges()
         w = self.frequencies[self.frequencies > 0]
         # Each octave begins at the frequency before it, so that no edge falls next to another.
         gaps = np.flatnonzero(w[1:] > 2 * w[:-1])
         between = [quadrature.octaves(w[i], w[i + 1])[1:-1] for i in gaps]
         return np.unique(np.concatenate([quadrature.octaves(1e-12 * w[0], w[0])[:-1], w, *between]))
 
-    def _split(self) -> tuple[tuple[Rational, ...], tuple[SpectralDensity, ...]]:
-        return super()._split() if self.broadening is None else self._peaks._split()
+    def rational_parts(self) -> tuple[tuple[Rational, ...], tuple[SpectralDensity, ...]]:
+        return super().rational_parts() if self.broadening is None else self._peaks.rational_parts()
 
 
 def _check_modes(w: RealArray, factors: RealArray, broadening: ArrayLike | None) -> RealArray:

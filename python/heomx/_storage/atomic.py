@@ -14,8 +14,9 @@ from typing import Any
 import h5py
 import psutil
 
+from heomx._support.mpi import ALONE
 from heomx._support.signals import HeldSignals
-from heomx._text.decoding import PathLike
+from heomx._support.types import PathLike
 
 
 def _machine() -> str:
@@ -127,7 +128,7 @@ class _DeferredErrors(io.FileIO):
 def new_hdf5(path: Path) -> Iterator[h5py.File]:
     """Create an HDF5 file. The 1.10 format is the first with checksums on all its indices."""
     # An exception from a signal handler would make a write fail too.
-    with HeldSignals(None), _DeferredErrors(path, "x+") as raw:
+    with HeldSignals(ALONE), _DeferredErrors(path, "x+") as raw:
         try:
             with h5py.File(raw, "w", libver=("v110", "v110"), track_order=True) as file:
                 yield file

@@ -8,30 +8,29 @@ import h5py
 import numpy as np
 
 from heomx._hierarchy.propagation import Action, Run
-from heomx._physics.drive import SAMPLES, _on_arrays
+from heomx._hierarchy.trajectory import Trajectory
+from heomx._physics.drive import SAMPLES, on_arrays
 from heomx._storage import packed, results
 from heomx._storage.atomic import check_writable
 from heomx._storage.object_trees import Tree, differences, read_tree, to_tree
-from heomx._support.checks import RealArray, as_positive
+from heomx._support.checks import as_positive
 from heomx._support.errors import warn
-from heomx._support.mpi import from_all, from_root, is_root, together
 from heomx._support.signals import HeldSignals
-from heomx._text.decoding import FileError, PathLike
+from heomx._support.types import PathLike, RealArray
+from heomx._text.decoding import FileError
 
 _ACCUMULATED = ("propagator", "error", "steps", "applications", "seconds")
 _MOST_DIFFERENCES = 6
 
 
-def drive(run: Run, path: PathLike, every: float, resume: bool) -> None:
+def finish_with_checkpoints(run: Run, path: PathLike, every: float, resume: bool) -> Trajectory:
     """Take `run` to its end, as `HEOM.evolve` does when it is given a checkpoint."""
     every = as_positive(every, "checkpoint_every")
-    checkpoints = Checkpoints(run, path)
-    with together(ranks := checkpoints.ranks):
-        if is_root(ranks):
-            check_writable(path, resume, "pass resume=True to go on from it")
-    if resume and from_root(ranks, os.path.exists(path)):
+    checkpoints, ranks = Checkpoints(run, path), run.problem.ranks
+    ranks.on_root(check_writable, path, resume, "pass resume=True to go on from it")
+    if resume and ranks.broadcast(os.path.exists(path)):
         checkpoints.restore(path)
-    checkpoints.advance(every)
+    return run.finish(lambda: checkpoints.advance(every))
 
 
 class Checkpoints:
@@ -39,8 +38,8 @@ class Checkpoints:
 
     def __init__(self, run: Run, path: PathLike) -> None:
         self.run, self.path = run, path
-        self.ranks = run.solver._job.layout.communicator
-        norms = from_all(self.ranks, np.linalg.norm(run.packed))
+        self.ranks = run.problem.ranks
+        norms = self.ranks.gather(np.linalg.norm(run.packed))
         # What a result does not tell of how its run began.
         self.start: dict[str, Tree] = {
             "time": run.time,
@@ -55,7 +54,7 @@ class Checkpoints:
 
         A failed write leaves the last checkpoint as it was, and is no reason to give up the run.
         """
-        run, failing = self.run, False
+        run, extra, failing = self.run, {"start": self.start}, False
 
         def poll() -> Action:
             return "stop" if signals.caught else "pause" if time.monotonic() > due else "proceed"
@@ -65,9 +64,7 @@ class Checkpoints:
                 due = time.monotonic() + every
                 run.advance(poll)
                 try:
-                    results.write(
-                        run.result(), self.path, self.ranks, {"start": self.start}, run.time
-                    )
+                    results.write(run.trajectory(), self.path, self.ranks, extra, run.time)
                 except OSError as error:
                     if signals.any_caught():
                         raise
@@ -81,7 +78,7 @@ class Checkpoints:
 
     def check(self, path: PathLike) -> None:
         """Refuse a file that is not of this run."""
-        with together(self.ranks), results.reading(path) as file:
+        with self.ranks.together(), results.reading(path) as file:
             if file["stats"].attrs.get("status") == "diverged":
                 raise FileError(path, "its run diverged, so it cannot go on; change the settings")
             if "start" not in file:
@@ -96,39 +93,38 @@ class Checkpoints:
         """Put the run where the one in the file stood."""
         self.check(path)
         run = self.run
-        with together(self.ranks), results.reading(path) as file:
-            layout = results.read_layout(file["final"], run.solver.model)
+        with self.ranks.together(), results.reading(path) as file:
+            layout = results.read_layout(file["final"], run.problem.model)
         run.adopt(layout)  # another machine or release may have chosen other exponents
-        with together(self.ranks), results.reading(path) as file:
+        with self.ranks.together(), results.reading(path) as file:
             final = file["final"]
             reached = float(final.attrs["time"])
             rows = self._rows(file["times"][()], reached, path)
             run.out[: len(rows)] = file["states"][()][rows]
-            packed.read_range(final["packed"], run.packed, run.solver._core.hierarchy.first)
+            packed.read_range(final["packed"], run.packed, run.problem.core.hierarchy.first)
             stats = read_tree(file["stats"])
             run.stats.update({name: stats[name] for name in _ACCUMULATED})
             run.time, run.done = reached, len(rows)
         checksum = packed.checksum(run.packed, self.ranks)
-        with together(self.ranks), results.reading(path) as file:
+        with self.ranks.together(), results.reading(path) as file:
             packed.verify(file["final/packed"], checksum)
 
     def _sample_drives(self, start: float, stop: float) -> dict[str, RealArray]:
         """Values of the amplitudes that are functions, by which to know them again."""
-        grid = (
-            np.linspace(start, stop, SAMPLES + 1) if self.run.solver.model.drives else np.empty(0)
-        )
+        drives = self.run.problem.model.drives
+        grid = np.linspace(start, stop, SAMPLES + 1 if drives else 0)
         return {
-            str(i): _on_arrays(drive.amplitude, grid)(grid)
-            for i, drive in enumerate(self.run.solver.model.drives)
+            str(i): on_arrays(drive.amplitude, grid)(grid)
+            for i, drive in enumerate(drives)
             if callable(drive.amplitude)
         }
 
     def _differences(self, file: h5py.File) -> Iterator[str]:
-        run, job = self.run, self.run.solver._job
+        run, problem = self.run, self.run.problem
         model, start = read_tree(file["model"]), read_tree(file["start"])
         found = [
-            *differences(model, to_tree(job.model), "model"),
-            *differences(read_tree(file["settings"]), to_tree(job.settings), "settings"),
+            *differences(model, to_tree(problem.model), "model"),
+            *differences(read_tree(file["settings"]), to_tree(problem.settings), "settings"),
             *differences(file["stats"].attrs["tol"], run.tol, "tol"),
             *differences(start["time"], self.start["time"], "the first time"),
             *differences(to_tree(start["rho"]), to_tree(run.initial), "the initial state"),
@@ -147,7 +143,7 @@ class Checkpoints:
 
     def _rows(self, stored: RealArray, reached: float, path: PathLike) -> list[int]:
         """Which stored outputs are the first ones of this run. No output can be made afterwards."""
-        times, show = self.run.times, self.run.solver.model._format_time
+        times, show = self.run.times, self.run.problem.model.format_time
         slack = 1e-13 * max(abs(times[0]), abs(reached))
         if times[-1] < reached - slack:
             cause = f"its run has reached t = {show(reached)}, beyond the last time asked for"
@@ -156,11 +152,7 @@ class Checkpoints:
         held = np.append(stored, np.inf)[rows] <= times + slack
         done = len(times) if held.all() else int(held.argmin())
         if done < len(times) and times[done] < reached - slack:
-            spacing = (
-                f"; they begin with a step of {stored[1] - stored[0]:.12g}"
-                if len(stored) > 1
-                else ""
-            )
+            spacing = "".join(f"; they begin with a step of {x:.12g}" for x in np.diff(stored[:2]))
             raise FileError(
                 path,
                 f"its run is past t = {show(times[done])} and has no output there. "

@@ -14,12 +14,14 @@ import h5py
 import numpy as np
 
 from heomx._expansion.decompositions import Decomposition
-from heomx._hierarchy.closures import Closure, Truncation
+from heomx._hierarchy.closures import Closure
+from heomx._hierarchy.truncations import Truncation
 from heomx._physics.bath import Bath, Exponents
 from heomx._physics.densities import SpectralDensity
 from heomx._physics.drive import Drive
 from heomx._physics.model import Jump, Model
 from heomx._physics.units import Units
+from heomx._support.installation import version
 
 # None, a string, a number, an array, or a dict of trees.
 Tree: TypeAlias = Any
@@ -77,15 +79,6 @@ def from_tree(tree: Tree) -> Any:
     if (cls := _classes().get(tree["kind"])) is None:
         raise ValueError(f"it holds a {tree['kind']!r}, which heomx {version()} does not know")
     return cls(**items)
-
-
-def version() -> str:
-    from importlib import metadata
-
-    try:
-        return metadata.version("heomx")
-    except metadata.PackageNotFoundError:  # run from a source tree
-        return "unknown"
 
 
 def _escape(name: str) -> str:

@@ -12,8 +12,8 @@ from typing import BinaryIO, NamedTuple
 import h5py
 import numpy as np
 
-from heomx._support.checks import RealArray
-from heomx._support.mpi import Ranks, from_all
+from heomx._support.mpi import Ranks
+from heomx._support.types import RealArray
 
 _READ_AT_ONCE = 2**20  # bytes
 
@@ -26,10 +26,10 @@ class Extent(NamedTuple):
     crc: int
 
 
-def checksum(packed: RealArray, ranks: Ranks | None) -> int:
+def checksum(packed: RealArray, ranks: Ranks) -> int:
     """The sum of the 64-bit words modulo 2⁶⁴, which is the same however they are shared out."""
     own = int(packed.view(np.uint64).sum(dtype=np.uint64))
-    return int(sum(from_all(ranks, own))) % 2**64
+    return int(sum(ranks.gather(own))) % 2**64
 
 
 def reserve(group: h5py.Group, shape: tuple[int, ...], total: int) -> int:

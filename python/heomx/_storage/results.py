@@ -11,9 +11,9 @@ import numpy as np
 
 from heomx._hierarchy.layout import BathTerms, Layout, Rule
 from heomx._hierarchy.origin import origin
-from heomx._hierarchy.state import State, read_rho
+from heomx._hierarchy.state import State, state_of
+from heomx._hierarchy.trajectory import Trajectory
 from heomx._physics.model import Model
-from heomx._result import Result
 from heomx._storage import packed
 from heomx._storage.atomic import check_writable, new_hdf5, replacing
 from heomx._storage.object_trees import (
@@ -22,12 +22,13 @@ from heomx._storage.object_trees import (
     read_attributes,
     read_tree,
     to_tree,
-    version,
     write_tree,
 )
 from heomx._support.errors import UnphysicalWarning, warn
-from heomx._support.mpi import Ranks, from_root, is_root, together
-from heomx._text.decoding import FileError, PathLike, require_file
+from heomx._support.installation import version
+from heomx._support.mpi import ALONE, Ranks
+from heomx._support.types import PathLike
+from heomx._text.decoding import FileError, require_file
 
 FORMAT = "heomx result"
 FORMAT_VERSION = 1  # raise it when older releases would misread, and add a file to tests/storage/
@@ -45,7 +46,7 @@ def unit_names(model: Model) -> tuple[str, str]:
     return ("E₀", "ħ/E₀") if model.units is None else (model.units.energy, model.units.time)
 
 
-def _tree(result: Result, time: float | None) -> dict[str, Tree]:
+def _tree(result: Trajectory, time: float | None) -> dict[str, Tree]:
     model, final = result.model, result.final
     tree = {
         "format": FORMAT,
@@ -66,12 +67,12 @@ def _tree(result: Result, time: float | None) -> dict[str, Tree]:
         "settings": to_tree(result.settings),
     }
     if final is not None:
-        layout = final._layout
+        layout = final.layout
         terms = [bath.exponents() for bath in layout.baths]
         tree["final"] = {
             "time": float(result.times[-1]) if time is None else time,
-            "scale": final._scale,
-            "physical": final._physical,
+            "scale": final.scale,
+            "physical": final.physical,
             "residual": final.residual,
             "rule": layout.rule.kind,
             "bound": to_tree(layout.rule.value),
@@ -88,7 +89,7 @@ def _write_outline(
     with new_hdf5(path) as file:
         write_tree(file, tree)
         if final is not None:
-            shape = (len(final._packed), final.n_ados, *final.rho.shape)
+            shape = (len(final.packed), final.n_ados, *final.rho.shape)
             offset = packed.reserve(file["final"], shape, checksum)
             size = file["final/packed"].nbytes
         for name in (name for name in _DESCRIPTIONS if name in file):
@@ -97,9 +98,9 @@ def _write_outline(
 
 
 def write(
-    result: Result,
+    result: Trajectory,
     path: PathLike,
-    ranks: Ranks | None,
+    ranks: Ranks,
     extra: dict[str, Tree] | None = None,
     time: float | None = None,
 ) -> None:
@@ -110,30 +111,28 @@ def write(
     """
     final, place = result.final, None
     written: list[packed.Extent] = []
-    checksum = 0 if final is None else packed.checksum(final._packed, ranks)
+    checksum = 0 if final is None else packed.checksum(final.packed, ranks)
     with contextlib.ExitStack() as replacement:
-        with together(ranks):
-            if is_root(ranks):
+        with ranks.together():
+            if ranks.is_root:
                 scratch = replacement.enter_context(replacing(path))
                 tree = _tree(result, time) | (extra or {})
                 offset, written = _write_outline(scratch, tree, final, checksum)
                 place = scratch, offset
-        scratch, offset = from_root(ranks, place)
-        with together(ranks):
+        scratch, offset = ranks.broadcast(place)
+        with ranks.together():
             if final is not None:
-                first = final._layout.hierarchy.first if ranks else 0
-                written += packed.write_range(scratch, offset, final._packed, first, final.n_ados)
-        with together(ranks):
+                first = final.layout.hierarchy.first if ranks.size > 1 else 0
+                written += packed.write_range(scratch, offset, final.packed, first, final.n_ados)
+        with ranks.together():
             packed.read_back(scratch, written)
-        with together(ranks):
+        with ranks.together():
             replacement.close()
 
 
-def save(result: Result, path: PathLike, overwrite: bool = False) -> None:
-    ranks = None if result.final is None else result.final._layout.communicator
-    with together(ranks):
-        if is_root(ranks):
-            check_writable(path, overwrite)
+def save(result: Trajectory, path: PathLike, overwrite: bool = False) -> None:
+    ranks = ALONE if result.final is None else result.final.layout.ranks
+    ranks.on_root(check_writable, path, overwrite)
     write(result, path, ranks)
 
 
@@ -200,14 +199,12 @@ def read_layout(final: h5py.Group, model: Model) -> Layout:
 def _read_state(final: h5py.Group, model: Model) -> State:
     state, layout = np.empty(final["packed"].shape), read_layout(final, model)
     packed.read_range(final["packed"], state, 0)
-    packed.verify(final["packed"], packed.checksum(state, None))
+    packed.verify(final["packed"], packed.checksum(state, ALONE))
     scale, physical, residual = map(read_attributes(final).get, ("scale", "physical", "residual"))
-    return State(
-        state, layout, read_rho(state, layout), float(scale or 0), bool(physical), residual
-    )
+    return state_of(state, layout, float(scale or 0), bool(physical), residual)
 
 
-def load(path: PathLike, final: bool) -> Result:
+def load(path: PathLike, final: bool) -> Trajectory:
     with reading(path) as file:
         header, model = read_attributes(file), from_tree(read_tree(file["model"]))
         times, states = file["times"][()], file["states"][()]
@@ -215,7 +212,7 @@ def load(path: PathLike, final: bool) -> Result:
             raise ValueError(f"states has the shape {states.shape}")
         # The state in a checkpoint lies between two outputs, so it is not the final one.
         final = final and "final" in file and file["final"].attrs["time"] in times[-1:]
-        result = Result(
+        result = Trajectory(
             times,
             states,
             read_tree(file["expect"]),
@@ -223,9 +220,7 @@ def load(path: PathLike, final: bool) -> Result:
             read_tree(file["stats"]),
             model,
             from_tree(read_tree(file["settings"])),
-            header["error_estimate"],
-            header["converged"],
-            header["history"],
+            *(header[name] for name in ("error_estimate", "converged", "history")),
         )
     if result.stats.get("status") == "diverged":
         warn(f"{path} is the output of a run that diverged; do not trust it", UnphysicalWarning)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from heomx._storage.atomic import replacing
 from heomx._storage.object_trees import Tree
-from heomx._text.decoding import PathLike
+from heomx._support.types import PathLike
 
 
 @dataclass(frozen=True)

@@ -8,18 +8,12 @@ from numpy.typing import ArrayLike
 
 from heomx._hierarchy.state import State
 from heomx._physics.model import Model
-from heomx._result import Result
+from heomx._result import Result, as_result, result_on_divergence
 from heomx._studies.search import Answer, Search
 from heomx._studies.trials import OutOfBudget, Trials
-from heomx._support.checks import (
-    MatrixLike,
-    as_operator,
-    as_positive,
-    as_times,
-    as_tolerance,
-    describe,
-)
-from heomx._support.errors import ConvergenceWarning, warn
+from heomx._support.checks import as_operator, as_positive, as_times, as_tolerance
+from heomx._support.errors import ConvergenceWarning, describe, warn
+from heomx._support.types import MatrixLike
 
 _LEAST_TOL = 1e-10
 
@@ -58,26 +52,18 @@ def converge(
         raise ValueError(
             f"tol must be at least {_LEAST_TOL:g}, to stay above rounding, got {tol:g}"
         )
-    trials = Trials(
-        model,
-        as_operator(rho0, "rho0", model.dimension),
-        as_times(times),
-        observables,
-        tol / 100,
-        math.inf
-        if time_limit is None or time_limit == math.inf
-        else as_positive(time_limit, "time_limit"),
-        None if memory_limit is None else as_positive(memory_limit, "memory_limit"),
-        threads,
-        progress,
-    )
+    start, outputs = as_operator(rho0, "rho0", model.dimension), as_times(times)
+    seconds = math.inf if time_limit in (None, math.inf) else as_positive(time_limit, "time_limit")
+    room = None if memory_limit is None else as_positive(memory_limit, "memory_limit")
+    trials = Trials(model, start, outputs, observables, tol / 100, seconds, room, threads, progress)
     search, obstacle = Search(trials, tol), None
     try:
         answer = search.converge()
     except OutOfBudget as reason:
         obstacle = str(reason)
     if obstacle is not None:
-        answer = search.best()
+        with result_on_divergence():
+            answer = search.best()
 
     error = answer.error * answer.run.scale if answer.run.scale else 0.0
     summary = _summary(answer, error, tol, obstacle)
@@ -85,7 +71,7 @@ def converge(
         warn(f"{summary} The trials are in the result's history.", ConvergenceWarning)
     answer.run.warn_of_doubts()
 
-    result = answer.run.result()
+    result = as_result(answer.run.trajectory())
     return replace(
         result,
         stats=result.stats | {"trials": len(trials.rows), "trial_seconds": trials.elapsed},
@@ -103,7 +89,7 @@ def _summary(answer: Answer, error: float, tol: float, obstacle: str | None) -> 
     summary = f"{verdict} to tol = {tol:g}: trial {answer.trial.number} has {found}."
     if answer.setting.depth == 0:
         summary += " No hierarchy gave an answer, so this is only the weak-coupling limit."
-    given = (bath.exponents for bath in answer.run.solver.model.baths if bath.exponents)
+    given = (bath.exponents for bath in answer.run.problem.model.baths if bath.exponents)
     if any(exponents.residual_amplitudes.any() for exponents in given):
         summary += " That leaves out the error of the residual exponents, which no setting changes."
     return summary if obstacle is None else f"{summary} The search ended because {obstacle}."

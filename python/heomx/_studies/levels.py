@@ -11,12 +11,12 @@ from heomx._expansion.decompositions import Decomposition, Fit, Pade
 from heomx._expansion.expansion import Expansion
 from heomx._expansion.lineshape import lines, lineshape
 from heomx._expansion.terms import Terms
-from heomx._hierarchy.closures import Depth
 from heomx._hierarchy.importance import transition_shares
-from heomx._hierarchy.problem import Decompositions, Job
+from heomx._hierarchy.problem import Decompositions, Problem
+from heomx._hierarchy.truncations import Depth
 from heomx._physics.bath import Bath
 from heomx._physics.model import Model
-from heomx._support.checks import ComplexArray, RealArray
+from heomx._support.types import ComplexArray, RealArray
 
 _STEP = 3.0  # neighbouring levels differ in error by at least this factor
 _FEW = 2  # so few Padé terms are taken without asking whether a fit would need fewer
@@ -93,8 +93,8 @@ class _Guess:
     def __init__(self, model: Model, bath: Bath, rho0: ComplexArray, duration: float) -> None:
         energies, basis = np.linalg.eigh(model.hamiltonian)
         self._coupling = np.ptp(np.linalg.eigvalsh(bath.coupling)) ** 2
-        self._slowest = model._hbar / (duration or 1.0)
-        self._bath, self._thermal = bath, (model.units.boltzmann if model.units else 1.0)
+        self._slowest = model.hbar / (duration or 1.0)
+        self._bath, self._thermal = bath, model.boltzmann
         # The d² transitions, pooled by quarter octaves of their frequency.
         gaps = (energies[:, None] - energies).ravel() / self._slowest
         steps, pool = np.unique(np.round(6 * np.arcsinh(gaps)), return_inverse=True)
@@ -105,9 +105,7 @@ class _Guess:
         np.maximum.at(self._coherences, pool, elements)
 
     def __call__(self, expansion: Expansion) -> float:
-        def whole(s: ComplexArray) -> ComplexArray:
-            return expansion._laplace(s) + expansion.residual(s)
-
+        whole = expansion.whole_laplace
         # The closure loses its share of the bath's memory: V² times the slope of the transform.
         s = self._slowest + np.abs(self._gaps) / 4 + 0j
         memory = min(self._coupling * np.abs((whole(s) - whole(2 * s)) / s) @ self._shares, 1)
@@ -152,7 +150,8 @@ class _Options:
         self._choices: dict[Decomposition, Choice] = {}
         density = bath.spectral_density
         self._fixed = density is None or density.reorganization == 0
-        self._has_poles = density is not None and bool(bath.temperature) and not density._split()[1]
+        rational = density is not None and not density.rational_parts()[1]
+        self._has_poles = rational and bool(bath.temperature)
 
     def within(self, error: float) -> Choice:
         """The fewest modes that reach `error`, or else the best there is."""
@@ -191,7 +190,7 @@ class _Options:
 
     def _choose(self, decomposition: Decomposition) -> Choice:
         if decomposition not in self._choices:
-            [expansion] = Job(self._model, decomposition, Depth(0), None).expansions
+            [expansion] = Problem(self._model, decomposition, Depth(0), None).expansions
             missed = self._guess.missed(expansion) if isinstance(decomposition, Fit) else 0.0
             error, modes = max(self._guess(expansion), missed), len(expansion.rates)
             self._choices[decomposition] = Choice(decomposition, modes, error, missed)

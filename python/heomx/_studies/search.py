@@ -10,10 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from heomx._hierarchy.closures import NZ2, Depth
+from heomx._hierarchy.closures import NZ2
 from heomx._hierarchy.importance import Importance, Mode, weigh_modes
-from heomx._hierarchy.problem import Job
+from heomx._hierarchy.problem import Problem
 from heomx._hierarchy.propagation import Run
+from heomx._hierarchy.truncations import Depth
 from heomx._hierarchy.validity import find_unphysical
 from heomx._studies import estimates
 from heomx._studies.levels import Level, Levels
@@ -47,7 +48,7 @@ class Answer:
 
     @property
     def bytes(self) -> int:
-        return self.run.packed.nbytes + self.run.out.nbytes + self.run.solver._core.bytes
+        return self.run.packed.nbytes + self.run.out.nbytes + self.run.problem.core.bytes
 
     def distance(self, earlier: "Answer") -> float:
         """The largest difference in ρ, which also goes into the table."""
@@ -90,8 +91,8 @@ class Search:
         """What there is when the budget has run out."""
         if self.latest is None:  # the weak-coupling master equation: cheap, and rarely unstable
             setting = Setting(self.levels.within(math.inf), 0.0, NZ2())
-            job = Job(self.trials.model, setting.level.decomposition, Depth(0), setting.closure)
-            trial, run = self.trials.run(job, timed=False)
+            settings = setting.level.decomposition, Depth(0), setting.closure
+            trial, run = self.trials.run(Problem(self.trials.model, *settings), timed=False)
             assert run is not None
             return Answer(setting, trial, run)
         answer = self.sound or self.latest
@@ -105,7 +106,7 @@ class Search:
 
         The ADOs of a strong mode do not fall off at first, so one small step proves nothing there.
         """
-        strong = _strongest(answer.run.solver._job).strength > 1
+        strong = _strongest(answer.run.problem).strength > 1
         return answer.setting.depth >= -math.log(self.tol) and len(self.changes) > strong
 
     def _require_room(self, answer: Answer) -> None:
@@ -118,16 +119,16 @@ class Search:
                 "or J has fine structure or noise; a shorter run needs less of it"
             )
 
-    def _job(self, setting: Setting) -> Job:
+    def _problem(self, setting: Setting) -> Problem:
         truncation = Importance(float(f"{math.exp(-setting.depth):.1e}"))
-        return Job(self.trials.model, setting.level.decomposition, truncation, setting.closure)
+        return Problem(self.trials.model, setting.level.decomposition, truncation, setting.closure)
 
     def _try(self, setting: Setting, runs: float = 1) -> Answer | None:
         """None if the run diverges."""
         held = {
             x.trial.number: x.bytes for x in (self.latest, self.spare, self.sound) if x is not None
         }
-        trial, run = self.trials.run(self._job(setting), sum(held.values()), runs)
+        trial, run = self.trials.run(self._problem(setting), sum(held.values()), runs)
         return None if run is None else Answer(setting, trial, run)
 
     def _accept(self, answer: Answer) -> Answer:
@@ -141,18 +142,18 @@ class Search:
 
     def _deeper(self, setting: Setting) -> Setting:
         """Far more ADOs, and a further quantum of the strongest mode, so that no step is idle."""
-        job = self._job(setting._replace(depth=setting.depth or 0.1))
-        if (mode := _strongest(job)).strength == 0:
+        problem = self._problem(setting._replace(depth=setting.depth or 0.1))
+        if (mode := _strongest(problem)).strength == 0:
             return setting._replace(depth=setting.depth + 1)
         if setting.depth == _DEEPEST:
             raise OutOfBudget("the hierarchy cannot be made any deeper")
         depths = np.minimum(mode.costs(1000) + 0.1, _DEEPEST)  # 0.1 clears the rounding
-        wanted = _GROWTH * job.estimate.n_ados if setting.depth else _FEWEST
+        wanted = _GROWTH * problem.estimate.n_ados if setting.depth else _FEWEST
         limit = _DEEPEST if setting.depth else _DEEPEST / 20  # leave weak modes room to grow
         quanta, stride = int(np.searchsorted(depths, setting.depth, side="right")), 1.0
         while True:
             deeper = setting._replace(depth=float(depths[min(quanta, len(depths) - 1)]))
-            if deeper.depth >= limit or self._job(deeper).estimate.n_ados >= wanted:
+            if deeper.depth >= limit or self._problem(deeper).estimate.n_ados >= wanted:
                 return deeper
             quanta, stride = quanta + int(stride), stride * 1.3
 
@@ -215,5 +216,6 @@ class Search:
         return answer
 
 
-def _strongest(job: Job) -> Mode:
-    return max(weigh_modes(job.model.hamiltonian, job.layout.baths), default=Mode(0.0, False, 1))
+def _strongest(problem: Problem) -> Mode:
+    modes = weigh_modes(problem.model.hamiltonian, problem.layout.baths)
+    return max(modes, default=Mode(0.0, False, 1))

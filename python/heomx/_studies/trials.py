@@ -10,13 +10,12 @@ from typing import Any
 
 from heomx._expansion.decompositions import Fit
 from heomx._hierarchy.importance import Importance
-from heomx._hierarchy.problem import Job
+from heomx._hierarchy.problem import Problem
 from heomx._hierarchy.propagation import Run
 from heomx._physics.model import Model
-from heomx._solver import HEOM
-from heomx._support.checks import ComplexArray, MatrixLike, RealArray
 from heomx._support.errors import InstabilityError
 from heomx._support.ram import format_bytes
+from heomx._support.types import ComplexArray, MatrixLike, RealArray
 
 
 class OutOfBudget(Exception):
@@ -62,51 +61,46 @@ class Trials:
         return self.elapsed > self.time_limit
 
     def run(
-        self, job: Job, held: float = 0, runs: float = 1, timed: bool = True
+        self, problem: Problem, held: float = 0, runs: float = 1, timed: bool = True
     ) -> tuple[Trial, Run | None]:
-        """Solve `job`, beside `held` bytes of earlier runs. The Run is None if it diverged.
+        """Solve `problem`, beside `held` bytes of earlier runs. The Run is None if it diverged.
 
         It starts only if there seems to be time for `runs` of its size.
         """
         limit = self.time_limit if timed else math.inf
-        late = OutOfBudget(
-            f"the next trial, of {job.format_size()}, does not fit in what is left of time_limit = "
-            f"{self.time_limit:g} s; raise it"
-        )
-        if self.elapsed + runs * self._pace * job.estimate.n_ados > limit:
+        unfit = f"the next trial, of {problem.format_size()}, does not fit in"
+        late = OutOfBudget(f"{unfit} what is left of time_limit = {self.time_limit:g} s; raise it")
+        if self.elapsed + runs * self._pace * problem.estimate.n_ados > limit:
             raise late
         begun = time.monotonic()
         room = None if self.memory_limit is None else max(self.memory_limit - held, 1)
         try:
-            solver = HEOM(self.model, **job.settings, threads=self.threads, memory_limit=room)
-            run = Run(
-                solver, self.rho0, self.times, self.observables, self.tol, "auto", self.progress
-            )
+            built = Problem(self.model, **problem.settings, threads=self.threads, memory_limit=room)
+            arguments = self.rho0, self.times, self.observables, self.tol
+            run = Run(built.build(), *arguments, progress=self.progress)
         except MemoryError:
             if not timed:
                 raise
             bound = "the free memory"
             if self.memory_limit is not None:
                 bound = f"memory_limit = {format_bytes(self.memory_limit)}; raise it"
-            raise OutOfBudget(
-                f"the next trial, of {job.format_size()}, does not fit in {bound}"
-            ) from None
+            raise OutOfBudget(f"{unfit} {bound}") from None
 
-        self.rows.append(trial := Trial(len(self.rows) + 1, job.settings, run.stats, 0.0))
+        self.rows.append(trial := Trial(len(self.rows) + 1, problem.settings, run.stats, 0.0))
         try:
             with closing(run.progress):
                 finished = run.advance(lambda: "stop" if self.elapsed > limit else "proceed")
         except InstabilityError as error:
             if not timed:
                 raise
-            trial.note = f"diverged by t = {self.model._format_time(float(f'{error.time:.3g}'))}"
+            trial.note = f"diverged by t = {self.model.format_time(float(f'{error.time:.3g}'))}"
             return trial, None
         finally:
             trial.seconds = time.monotonic() - begun
         if not finished:
             trial.note = "out of time"
             raise late
-        self._pace = run.stats["seconds"] / solver.n_ados
+        self._pace = run.stats["seconds"] / built.n_ados
         return trial, run
 
     def table(self) -> str:

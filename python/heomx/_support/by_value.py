@@ -1,10 +1,8 @@
-"""What the frozen dataclasses of this package share."""
+"""Frozen dataclasses that compare, hash and pickle by their arguments."""
 
 from collections.abc import Callable
 
 import numpy as np
-
-from heomx._support.checks import RealArray, as_real_vector
 
 
 class ByValue:
@@ -33,9 +31,3 @@ class ByValue:
         """Replace each named field by its checked and normalized value."""
         for name in names:
             self._set(name, check(getattr(self, name), name))
-
-
-def as_points(value: object, name: str) -> RealArray:
-    """Finite real numbers, in an array of any shape."""
-    array = np.asarray(value)
-    return as_real_vector(array.ravel(), name).reshape(array.shape)

@@ -4,23 +4,15 @@ import difflib
 import math
 import numbers
 from collections.abc import Iterable
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-RealArray: TypeAlias = NDArray[np.float64]
-ComplexArray: TypeAlias = NDArray[np.complex128]
-# Nested lists, an array of any numeric type and order, a scipy.sparse matrix or a QuTiP Qobj.
-MatrixLike: TypeAlias = Any
+from heomx._support.errors import describe
+from heomx._support.types import ComplexArray, MatrixLike, RealArray
 
 _T = TypeVar("_T")
-
-
-def describe(value: object) -> str:
-    """A short account of a value, for error messages."""
-    text = repr(value)
-    return text if len(text) <= 60 and "\n" not in text else f"a {type(value).__name__}"
 
 
 def _numeric(value: object, name: str) -> NDArray[Any]:
@@ -63,6 +55,12 @@ def as_real_vector(value: object, name: str) -> RealArray:
     if array.dtype.kind == "c" and array.imag.any():
         raise ValueError(f"{name} must be real, got complex values")
     return frozen(np.array(array.real, dtype=float, ndmin=1))
+
+
+def as_points(value: object, name: str) -> RealArray:
+    """Finite real numbers, in an array of any shape."""
+    array = np.asarray(value)
+    return as_real_vector(array.ravel(), name).reshape(array.shape)
 
 
 def as_matrix(value: MatrixLike, name: str, dimension: int | None = None) -> ComplexArray:

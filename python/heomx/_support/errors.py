@@ -1,19 +1,15 @@
-"""What a run raises or warns when its numbers cannot be trusted."""
+"""Errors and warnings, and how they show the values at fault."""
 
+import inspect
 import os
-import sys
 import warnings
-from types import FrameType
-from typing import TYPE_CHECKING, Any
-
-if TYPE_CHECKING:
-    from heomx._result import Result
+from typing import Any
 
 
 class InstabilityError(RuntimeError):
     """The truncated hierarchy diverged at `time`. `result` holds the output before that."""
 
-    def __init__(self, message: str, result: "Result", time: float) -> None:
+    def __init__(self, message: str, result: Any, time: float) -> None:
         super().__init__(message)
         self.result = result
         self.time = time
@@ -30,11 +26,16 @@ class ConvergenceWarning(RuntimeWarning):
     """`converge` ran out of time or memory before it reached its tolerance."""
 
 
+def describe(value: object) -> str:
+    """A short account of a value, for error messages."""
+    text = repr(value)
+    return text if len(text) <= 60 and "\n" not in text else f"a {type(value).__name__}"
+
+
 def warn(message: str, category: type[Warning] = RuntimeWarning) -> None:
     """Warn at the line that called into heomx, however deep the call went."""
     package = os.path.dirname(os.path.dirname(__file__)) + os.sep
-    frame: FrameType | None = sys._getframe()
-    level = 1
+    frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)

@@ -5,7 +5,7 @@ import threading
 from types import FrameType
 from typing import Any, Self
 
-from heomx._support.mpi import Ranks, from_all
+from heomx._support.mpi import Ranks
 
 STOP_SIGNALS = tuple(
     getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGUSR1") if hasattr(signal, name)
@@ -15,7 +15,7 @@ STOP_SIGNALS = tuple(
 class HeldSignals:
     """Notes the stop signals in `caught`. Only the main thread can; others see none."""
 
-    def __init__(self, ranks: Ranks | None) -> None:
+    def __init__(self, ranks: Ranks) -> None:
         self._ranks = ranks
         self.caught: list[int] = []
         self._handlers: dict[int, Any] = {}
@@ -38,7 +38,7 @@ class HeldSignals:
 
     def any_caught(self) -> bool:
         """Whether any rank has a signal. Collective."""
-        return any(from_all(self._ranks, bool(self.caught)))
+        return any(self._ranks.gather(bool(self.caught)))
 
     def release(self) -> None:
         """Let the signals take their course: the program's own handler, or else SystemExit.
@@ -46,7 +46,7 @@ class HeldSignals:
         Collective: a signal to one rank acts on all.
         """
         mine, self.caught = self.caught, []
-        for number in sorted({n for caught in from_all(self._ranks, mine) for n in caught}):
+        for number in sorted({n for caught in self._ranks.gather(mine) for n in caught}):
             if callable(handler := self._handlers.get(number, signal.SIG_DFL)):
                 handler(number, None)
             elif handler == signal.SIG_DFL:

@@ -11,10 +11,11 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from heomx._support.checks import ComplexArray, RealArray, is_hermitian
+from heomx._support.checks import is_hermitian
+from heomx._support.types import ComplexArray, PathLike, RealArray
 from heomx._text import extras
 from heomx._text.cells import Grid, Row, read_grid
-from heomx._text.decoding import MAX_DIMENSION, MAX_TIMES, FileError, PathLike, decode, read_bytes
+from heomx._text.decoding import MAX_DIMENSION, MAX_TIMES, FileError, decode, read_bytes
 from heomx._text.labels import check_order, data_rows, layout_of, matrix_rows, table_rows
 from heomx._text.numbers import parse_number
 

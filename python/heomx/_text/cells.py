@@ -9,7 +9,8 @@ from collections.abc import Callable, Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
-from heomx._text.decoding import MAX_LINE, FileError, PathLike
+from heomx._support.types import PathLike
+from heomx._text.decoding import MAX_LINE, FileError
 from heomx._text.numbers import TYPOGRAPHY, parse_number, tighten
 
 # A spreadsheet's #N/A or #DIV/0! is a faulty cell, and 1.#INF a faulty number, not a comment.

@@ -4,9 +4,9 @@ import codecs
 import difflib
 import os
 from pathlib import Path
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
-PathLike: TypeAlias = str | os.PathLike[str]
+from heomx._support.types import PathLike
 
 MAX_FILE_BYTES = 64 * 2**20
 MAX_LINE = 2**17  # characters; it is also the most that the csv module takes for a cell

@@ -5,9 +5,9 @@ from itertools import pairwise, zip_longest
 
 import numpy as np
 
-from heomx._support.checks import RealArray
+from heomx._support.types import PathLike, RealArray
 from heomx._text.cells import Grid, Row, is_number
-from heomx._text.decoding import FileError, PathLike
+from heomx._text.decoding import FileError
 from heomx._text.numbers import parse_number
 
 _SUMMARY = re.compile(

@@ -12,7 +12,7 @@ import numpy as np
 import qutip
 
 from heomx._physics.drive import Drive
-from heomx._support.checks import ComplexArray, RealArray
+from heomx._support.types import ComplexArray, RealArray
 from heomx.qutip._liouvillian import pad, parts
 
 _CHUNK = 1024
@@ -20,7 +20,7 @@ _CHUNK = 1024
 
 def split_terms(evo: Any) -> tuple[ComplexArray, list[Any], bool]:
     """The constant part; the [Qobj, coefficient] terms; and whether a function gives a Qobj."""
-    if evo._feedback_functions or evo._solver_only_feedback:
+    if evo._feedback_functions or evo._solver_only_feedback:  # noqa: SLF001
         raise NotImplementedError("heomx does not support feedback from the state in args")
     items = evo.to_list()
     constants = [item.full() for item in items if isinstance(item, qutip.Qobj)]

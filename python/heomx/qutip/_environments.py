@@ -12,16 +12,16 @@ import numpy as np
 import qutip
 
 from heomx._expansion.decompositions import Matsubara, Pade, expand
-from heomx._expansion.full_correlation import whole
+from heomx._expansion.full_correlation import all_exponents
 from heomx._expansion.terms import NO_TERMS, Terms
+from heomx._physics.analytic_densities import Brownian, Debye, Ohmic
 from heomx._physics.bath import Bath
-from heomx._physics.densities import Brownian, Debye, Ohmic, SpectralDensity, as_density
-from heomx._support.checks import describe
-from heomx._support.errors import warn
+from heomx._physics.densities import SpectralDensity, as_density
+from heomx._support.errors import describe, warn
 from heomx.qutip._modes import as_terms
 
 
-def whole_terms(bath: Any, environment: Any, name: str) -> Terms:
+def environment_terms(bath: Any, environment: Any, name: str) -> Terms:
     """C(t) of `environment`, or without one of the environment that `bath` was expanded from."""
     if isinstance(environment, qutip.ExponentialBosonicEnvironment):
         return as_terms(environment.exponents)
@@ -45,7 +45,7 @@ def whole_terms(bath: Any, environment: Any, name: str) -> Terms:
         raise TypeError(f"environments must be bosonic environments, got {describe(environment)}")
     if environment.T is None:
         raise ValueError(f"the environment of {name} must have a temperature T, got None")
-    terms, error = whole(_density(environment), float(environment.T))
+    terms, error = all_exponents(_density(environment), float(environment.T))
     if error > 1e-4:
         warn(f"the closure knows the spectrum of {name} only to a relative error of {error:.1g}")
     return terms

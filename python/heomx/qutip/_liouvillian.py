@@ -11,8 +11,9 @@ from typing import TypeAlias
 
 import numpy as np
 
-from heomx._support.checks import ComplexArray, is_hermitian
+from heomx._support.checks import is_hermitian
 from heomx._support.errors import warn
+from heomx._support.types import ComplexArray
 
 Jumps: TypeAlias = list[tuple[ComplexArray, float]]
 

@@ -16,7 +16,9 @@ from qutip.solver import heom
 
 from heomx._expansion.terms import NO_TERMS, Terms, join
 from heomx._hierarchy.layout import BathTerms, Layout, Rule
-from heomx._support.checks import ComplexArray, RealArray, as_hermitian, describe, is_hermitian
+from heomx._support.checks import as_hermitian, is_hermitian
+from heomx._support.errors import describe
+from heomx._support.types import ComplexArray, RealArray
 
 _SAME = 1e-9  # fits give conjugate exponents to about this
 

@@ -11,54 +11,52 @@ import numpy as np
 import qutip
 from qutip.solver import heom
 
-from heomx._hierarchy.closures import Closure, Depth
+from heomx._hierarchy.closures import Closure
 from heomx._hierarchy.layout import Layout
-from heomx._hierarchy.problem import Job
+from heomx._hierarchy.problem import Problem
 from heomx._hierarchy.propagation import Run
 from heomx._hierarchy.state import State, product_state
+from heomx._hierarchy.truncations import Depth
+from heomx._observables.steady_state import steady_state
 from heomx._physics.model import Jump, Model
-from heomx._solver import HEOM
+from heomx._result import result_on_divergence
 from heomx._support.checks import (
-    ComplexArray,
-    RealArray,
     as_complex,
     as_count,
     as_operator,
     as_real,
     as_real_vector,
     as_times,
-    describe,
 )
+from heomx._support.errors import describe
 from heomx._support.progress import Progress
+from heomx._support.types import ComplexArray, RealArray
 from heomx.qutip._drives import drives, split_terms
-from heomx.qutip._environments import whole_terms
+from heomx.qutip._environments import environment_terms
 from heomx.qutip._liouvillian import pad, static_system
 from heomx.qutip._modes import Ados, Modes, as_baths
 
 _SAMPLES = 5000  # a coefficient's features are found down to this share of the run, or max_step
 
 
-class _Job(Job):
+class _Problem(Problem):
+    """QuTiP's exponents must stay as they are, so the baths come in `layout`, not in the model."""
+
+    def __init__(self, layout: Layout, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.layout = layout
+        self.build()
+
     def remedy(self) -> str:
         other = "use closure=heomx.NZ2()" if self.closure is None else "try another terminator"
         return f"Raise max_depth or the number of exponents, or {other}."
 
-
-class _HEOM(HEOM):
-    """QuTiP's exponents must stay as they are, so the baths come in `layout`, not in the model."""
-
-    def __init__(self, layout: Layout, *arguments: Any) -> None:
-        self._layout = layout
-        super().__init__(*arguments)
-
-    def _build(self, job: Job) -> None:
-        job = _Job(job.model, **job.settings)
-        job.layout = self._layout
-        super()._build(job)
-
     def __reduce__(self) -> tuple[Any, ...]:
-        _, (_, *settings), _ = super().__reduce__()
-        return _HEOM, (self._layout, replace(self.model, drives=()), *settings)
+        model, resources = replace(self.model, drives=()), (self.threads, self.memory_limit)
+        return _Problem, (self.layout, model, *self.settings.values(), *resources)
+
+
+_HEOM = _Problem  # its name in old pickles
 
 
 class HEOMSolver:
@@ -105,7 +103,7 @@ class HEOMSolver:
 
         baths = as_baths(bath)
         wholes = [
-            None if closure is None else whole_terms(one, exact, f"bath {j}")
+            None if closure is None else environment_terms(one, exact, f"bath {j}")
             for j, (one, exact) in enumerate(zip(baths, _each(environments, baths), strict=True))
         ]
         self._modes = modes = Modes(baths, wholes, self.sys_dims)
@@ -123,7 +121,7 @@ class HEOMSolver:
         model = Model(hamiltonian, jumps=[_signed_jump(*jump) for jump in jumps])
         terms = tuple(x._replace(coupling=pad(x.coupling, model.dimension)) for x in modes.baths)
         layout = Layout(terms, modes.rule(self._depth))
-        self._solver = _HEOM(
+        self._solver = _Problem(
             layout, model, None, Depth(self._depth), closure, threads, memory_limit
         )
         self._ados = Ados(modes, layout, d, model.dimension)
@@ -202,7 +200,7 @@ class HEOMSolver:
             raise ValueError(f"t must not be before the present time, {now:g}, got {t:g}")
         run = self._prepare(state, np.unique([now, t]), args)
         *_, last = self._advance(run, each=False)
-        final = run.result().final
+        final = run.trajectory().final
         assert final is not None
         self._current = final, t
         return self._as_ado_state(run.out[last], run.packed)
@@ -218,12 +216,12 @@ class HEOMSolver:
             raise ValueError("a time-dependent system has no steady state")
         if self._solver.model.dimension > self._d:
             raise ValueError("a Liouvillian that loses trace has no steady state")
-        state = self._solver.steady_state()
-        ado_state = self._as_ado_state(state.rho, state._packed)
+        state = steady_state(self._solver)
+        ado_state = self._as_ado_state(state.rho, state.packed)
         return ado_state.rho, ado_state
 
     def _as_state(self, state0: Any) -> State | ComplexArray:
-        d, layout, padded = self._d, self._solver._job.layout, self._solver.model.dimension
+        d, layout, padded = self._d, self._solver.layout, self._solver.model.dimension
         if isinstance(state0, qutip.Qobj):
             if state0.dims[0] != self.sys_dims[0] or not (
                 state0.isket or state0.dims == self.sys_dims
@@ -231,7 +229,7 @@ class HEOMSolver:
                 raise ValueError(f"state0 must have the dims {self.sys_dims}, got {state0.dims}")
             return pad(as_operator(state0, "state0", d), padded)
         if isinstance(state0, heom.HierarchyADOsState):
-            state0 = state0._ado_state
+            state0 = state0._ado_state  # noqa: SLF001
         elif not hasattr(state0, "shape"):
             raise TypeError(
                 f"state0 must be a Qobj, a HierarchyADOsState or an array, got {describe(state0)}"
@@ -240,8 +238,8 @@ class HEOMSolver:
             raise ValueError(f"the ADOs in state0 must have the shape {shape}, got {state0.shape}")
         array = as_complex(state0, "state0")
         packed, root = self._ados.pack(array), product_state(pad(array[0].T, padded), layout)
-        physical = root._physical and abs(root._scale - 1) < 1e-3
-        scale = root._scale if physical else max(root._scale, float(np.linalg.norm(packed)))
+        physical = root.physical and abs(root.scale - 1) < 1e-3
+        scale = root.scale if physical else max(root.scale, float(np.linalg.norm(packed)))
         return State(packed, layout, root.rho, scale, physical)
 
     def _as_ado_state(self, rho: ComplexArray, packed: RealArray | None) -> Any:
@@ -251,21 +249,22 @@ class HEOMSolver:
         return heom.HierarchyADOsState(system, self.ados, self._ados.unpack(packed))
 
     def _prepare(self, state: State | ComplexArray, times: RealArray, args: Any) -> Run:
-        options, job = self._options, self._solver._job
+        options, problem = self._options, self._solver
         _check_options(options)
         if args:
             self._H.arguments(args)
         if not self._H.isconstant and len(times) > 1:
             resolution = min(np.ptp(times) / _SAMPLES, options.get("max_step") or np.inf)
-            acting = drives(self._H, times[0], times[-1], resolution, job.model.dimension)
-            job.model = replace(job.model, drives=tuple(acting))
+            acting = drives(self._H, times[0], times[-1], resolution, problem.model.dimension)
+            problem.model = replace(problem.model, drives=tuple(acting))
         tol = min((x for x in (options["atol"], options["rtol"]) if x), default=0)
         return Run(self._solver, state, times, None, max(tol, 1e-13), "auto", progress=False)
 
     def _advance(self, run: Run, each: bool) -> Iterator[int]:
         """The outputs by number. With `each`, `run.packed` is the whole state at every one."""
         times, out, tol = run.times, run.out, run.tol
-        with closing(Progress(None if self._options["progress_bar"] else False)) as progress:
+        progress = Progress(None if self._options["progress_bar"] else False)
+        with closing(progress), result_on_divergence():
             if each:
                 for i, now in enumerate(times):
                     run.times, run.out = times[: i + 1], out[: i + 1]

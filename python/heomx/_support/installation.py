@@ -1,4 +1,4 @@
-"""Where the installed package keeps its C++ interface."""
+"""The installed package's version, and where it keeps its C++ interface."""
 
 from pathlib import Path
 
@@ -15,3 +15,12 @@ def get_include() -> str:
 
 def cmake_dir() -> str:
     return str(_PREFIX / "lib" / "cmake" / "heomx")
+
+
+def version() -> str:
+    from importlib import metadata
+
+    try:
+        return metadata.version("heomx")
+    except metadata.PackageNotFoundError:  # run from a source tree
+        return "unknown"
