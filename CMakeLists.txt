@@ -56,7 +56,7 @@ function(heomx_add_kernels name width)
   heomx_configure(heomx_${name})
   target_compile_definitions(heomx_${name} PRIVATE
     HEOMX_UNIT=${name} HEOMX_UNIT_NAME="${name}" HEOMX_WIDTH=${width})
-  target_compile_options(heomx_${name} PRIVATE -ffp-contract=fast ${ARGN})
+  target_compile_options(heomx_${name} PRIVATE $<$<CONFIG:Release>:-O2> -ffp-contract=fast ${ARGN})
   target_sources(heomx PRIVATE $<TARGET_OBJECTS:heomx_${name}>)
 endfunction()
 
@@ -76,6 +76,9 @@ if(HEOMX_PYTHON)
   file(GLOB bindings CONFIGURE_DEPENDS cpp/bindings/*.cpp)
   pybind11_add_module(_core NO_EXTRAS ${bindings})
   heomx_configure(_core)
+  # The bindings only pass arguments on, and pybind11 is slow to parse and to optimize.
+  set_target_properties(_core PROPERTIES UNITY_BUILD ON)
+  target_compile_options(_core PRIVATE $<$<CONFIG:Release>:-O1>)
   target_link_libraries(_core PRIVATE heomx)
   install(TARGETS _core DESTINATION .)
 endif()

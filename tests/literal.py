@@ -89,6 +89,7 @@ class Equations:
         s, s_terminator = {
             "ishizaki-tanimura": (0 * self.omega, gamma + 0 * self.omega),
             "nz2": (gamma + 1j * self.omega,) * 2,
+            "tl2": (gamma + 1j * self.omega,) * 2,
             "rf2": (1j * self.omega,) * 2,
         }[self.correction]
         c, rates = bath.residual_amplitudes, bath.residual_rates
@@ -103,7 +104,7 @@ class Equations:
                 d_bar + resolvent @ self.b[own] @ weights,
             )
         v = bath.coupling
-        if self.correction == "rf2":
+        if self.correction in ("rf2", "tl2"):
             x = self.weigh(d, v) @ rho - rho @ self.weigh(d_bar, v)
         else:
             x = self.weigh(d, v @ rho) - self.weigh(d_bar, rho @ v)

@@ -89,11 +89,11 @@ def everyday_work():
 
 
 def tight_memory():
-    """The site blocks fit on one rank only, and yet both must work in one basis."""
+    """The site blocks fit on one rank only, and yet both choose alike."""
     job = vibronic_sites(12), hx.Matsubara(0), hx.Depth(3)
     roomy = hx.HEOM(*job, comm=WORLD)
     tight = hx.HEOM(*job, comm=WORLD, memory_limit=WORLD.allreduce(roomy.problem.core.bytes))
-    assert (roomy.problem.core.kernel, tight.problem.core.kernel) == ("site", "dense")
+    assert (roomy.problem.core.kernel, tight.problem.core.kernel) == ("site", "diagonal")
     assert_same(*(s.evolve(np.eye(12)[0], [0, 0.2], tol=1e-11).states for s in (tight, roomy)))
 
 

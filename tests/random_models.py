@@ -17,6 +17,8 @@ CLOSURES = [
     ("nz2", "full"),
     ("rf2", "none"),
     ("rf2", "diagonal"),
+    ("tl2", "none"),
+    ("tl2", "diagonal"),
 ]
 TRUNCATIONS = ["depth", "frequency", "budget", "members"]
 
@@ -40,6 +42,11 @@ def couplings(rng, d, kind, count):
     if kind == "site":
         sites = rng.integers(d, size=count)
         return [rng.choice([1, -0.7, 1.9]) * np.diag(np.arange(d) == j) + 0j for j in sites]
+    if kind == "few sites":
+        return [np.diag(rng.normal(size=d) * (rng.random(d) < 2 / d)) + 0j for _ in range(count)]
+    if kind == "low rank":
+        vectors = [complex_normal(rng, d, rng.integers(3)) / np.sqrt(2 * d) for _ in range(count)]
+        return [(x * rng.normal(size=x.shape[1])) @ x.conj().T for x in vectors]
     if kind == "dense":
         return [hermitian(rng, d, real=rng.random() < 0.3) for _ in range(count)]
     if kind == "mixed":

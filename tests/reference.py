@@ -33,7 +33,8 @@ def model(case, scale=1.0, shift=0.0):
 
 def settings(case, scale=1.0):
     truncation = case["truncation"]
-    closure = {"it": hx.IshizakiTanimura, "nz2": hx.NZ2, "rf2": hx.RF2}.get(case["correction"])
+    closures = {"it": hx.IshizakiTanimura, "nz2": hx.NZ2, "tl2": hx.TL2, "rf2": hx.RF2}
+    closure = closures.get(case["correction"])
     return {
         "decomposition": [
             hx.Pade(b["terms"], b["order"]) if b["scheme"] == "pade" else hx.Matsubara(b["terms"])

@@ -16,6 +16,7 @@ CLOSURES = [
     None,
     *(hx.IshizakiTanimura(terminator) for terminator in ("none", "diagonal", "full")),
     *(hx.NZ2(terminator) for terminator in ("none", "diagonal", "full")),
+    *(hx.TL2(terminator) for terminator in ("none", "diagonal")),
     *(hx.RF2(terminator) for terminator in ("none", "diagonal")),
 ]
 

@@ -10,10 +10,10 @@ namespace {
 using detail::require;
 
 // In the order of their enumerations.
-constexpr std::array corrections{"none", "ishizaki-tanimura", "nz2", "rf2"};
+constexpr std::array corrections{"none", "ishizaki-tanimura", "nz2", "rf2", "tl2"};
 constexpr std::array terminators{"none", "diagonal", "full"};
 constexpr std::array propagators{"auto", "arnoldi", "leja", "dense", "taylor"};
-constexpr std::array kernels{"auto", "small", "site", "interpolated", "dense"};
+constexpr std::array kernels{"auto", "small", "site", "interpolated", "dense", "diagonal"};
 
 template <class Choice, std::size_t N>
 Choice parse(const char* argument, const std::string& name,
@@ -86,6 +86,11 @@ void bind_model(py::module_& module) {
            }),
            "operator"_a, "breaks"_a, "coefficients"_a);
 
+  using States = std::vector<std::size_t>;
+  py::class_<Block>(module, "Block")
+      .def(py::init<States, States, std::size_t, bool>(), "rows"_a, "columns"_a, "states"_a = 1,
+           "transposed"_a = false);
+
   py::class_<Truncation>(module, "Truncation")
       .def_static("depth", Truncation::depth, "levels"_a)
       .def_static("frequency", Truncation::frequency, "rate"_a)
@@ -109,12 +114,15 @@ void bind_estimate(py::module_& module) {
       "estimate",
       [](const Input<Complex>& hamiltonian, const std::vector<Bath>& baths,
          const Truncation& truncation, const std::string& correction, const std::string& terminator,
-         int ranks) {
+         int ranks, const std::optional<Block>& block) {
         const Model model{to_matrix(hamiltonian), baths};
         const py::gil_scoped_release released;
-        return Estimate(model, truncation, to_closure(correction, terminator), ranks);
+        const Closure closure = to_closure(correction, terminator);
+        return block ? Estimate(model, *block, truncation, closure, ranks)
+                     : Estimate(model, truncation, closure, ranks);
       },
-      "hamiltonian"_a, "baths"_a, "truncation"_a, "correction"_a, "terminator"_a, "ranks"_a = 1);
+      "hamiltonian"_a, "baths"_a, "truncation"_a, "correction"_a, "terminator"_a, "ranks"_a = 1,
+      "block"_a = py::none());
 }
 
 }  // namespace heomx::bindings

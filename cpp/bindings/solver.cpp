@@ -2,6 +2,7 @@
 #include <mutex>
 
 #include "bindings.hpp"
+#include "engine.hpp"
 #include "support/checks.hpp"
 
 namespace heomx::bindings {
@@ -11,8 +12,7 @@ using detail::require;
 
 // Python threads may share one solver, so its calls take turns.
 struct SharedSolver {
-  Solver solver;
-  std::size_t dimension;
+  detail::Engine engine;
   std::recursive_mutex mutex{};
   bool busy = false;
 
@@ -26,11 +26,25 @@ struct SharedSolver {
     return work();
   }
 
+  const detail::Generator& generator() const { return engine.generator(); }
+
+  // A block's complex numbers come as pairs of real ones, on a last axis of twice the length.
   State borrow(const py::array& array) const {
-    const State state = borrow_state(array, solver.hierarchy());
-    require(static_cast<std::size_t>(array.shape(2)) == dimension, "state has dimension ",
-            array.shape(2), ", but the system has ", dimension);
-    return state;
+    const auto [rows, columns, states, packed] = generator().shape();
+    const auto has = [&](py::ssize_t axis, std::size_t length) {
+      return static_cast<std::size_t>(array.shape(axis)) == length;
+    };
+    if (packed) {
+      const State state = borrow_state(array, engine.hierarchy());
+      require(has(2, rows), "state has dimension ", array.shape(2), ", but the system has ", rows);
+      return state;
+    }
+    const std::size_t ados = engine.hierarchy().local_size();
+    require(
+        array.ndim() == 4 && has(0, ados) && has(1, states) && has(2, rows) && has(3, 2 * columns),
+        "state must have the shape (", ados, ", ", states, ", ", rows, ", ", 2 * columns, ")");
+    return {const_cast<double*>(static_cast<const double*>(array.data())),
+            static_cast<std::size_t>(array.size())};
   }
 };
 
@@ -57,7 +71,7 @@ SharedSolver* construct(const Input<Complex>& hamiltonian, const std::vector<Bat
                         const std::string& terminator,
                         const std::vector<std::pair<Input<Complex>, double>>& jumps, int threads,
                         double memory_limit, const std::string& kernel, const std::string& simd,
-                        const py::object& communicator) {
+                        const py::object& communicator, const std::optional<Block>& block) {
   Model model{to_matrix(hamiltonian), baths};
   for (const auto& [matrix, rate] : jumps) model.jumps.push_back({to_matrix(matrix), rate});
   const Options options{threads,
@@ -67,8 +81,8 @@ SharedSolver* construct(const Input<Complex>& hamiltonian, const std::vector<Bat
                         to_communicator(communicator),
                         signal_check()};
   const py::gil_scoped_release released;
-  return new SharedSolver{{model, truncation, to_closure(correction, terminator), options},
-                          model.hamiltonian.dimension()};
+  return new SharedSolver{
+      {model, block ? &*block : nullptr, truncation, to_closure(correction, terminator), options}};
 }
 
 py::array derivative(SharedSolver& self, const Input<double>& array) {
@@ -76,9 +90,9 @@ py::array derivative(SharedSolver& self, const Input<double>& array) {
   Output<double> result({array.shape(0), array.shape(1), array.shape(2), array.shape(3)});
   double* out = result.mutable_data();
   self.use([&] {
-    const std::size_t size = self.solver.part_size();
+    const std::size_t size = self.generator().size();
     for (std::size_t p = 0; p < state.parts(); ++p)
-      self.solver.apply(state.data() + p * size, out + p * size);
+      self.engine.apply(state.data() + p * size, out + p * size);
   });
   return std::move(result);
 }
@@ -91,18 +105,19 @@ Outcome evolve(SharedSolver& self, const Output<double>& array, double start,
   State state = self.borrow(array);
   state.time = start;
   state.scale = scale;
-  const std::size_t elements = self.dimension * self.dimension;
+  const detail::AdoShape& shape = self.generator().shape();
+  const std::size_t elements = shape.rows * shape.states * shape.columns;
   const std::vector<double> output_times(times.data(), times.data() + times.size());
   require(static_cast<std::size_t>(out.size()) == output_times.size() * elements,
           "out must hold one matrix for each time");
   Complex* next = out.mutable_data();
-  const Observer record = [&](double, const Matrix& rho) {
+  const detail::RootObserver record = [&](double, const std::vector<Complex>& rho) {
     next = std::copy_n(rho.data(), elements, next);
   };
   const EvolveOptions options{tol, to_propagator(propagator), drives, throttled(monitor)};
   try {
     const Report report =
-        self.use([&] { return self.solver.evolve(state, output_times, record, options); });
+        self.use([&] { return self.engine.evolve(state, output_times, record, options); });
     return {report, report.finished ? "finished" : "stopped", state.time};
   } catch (const InstabilityError& error) {
     return {error.report, "unstable", state.time, error.time};
@@ -115,7 +130,7 @@ SteadyReport steady_state(SharedSolver& self, const Output<double>& array, doubl
   State guess = self.borrow(array);
   const py::object none = py::none();
   const std::function<Signal(double)> monitor = throttled(none);
-  return self.use([&] { return self.solver.steady_state(guess, tol, max_iterations, monitor); });
+  return self.use([&] { return self.engine.steady_state(guess, tol, max_iterations, monitor); });
 }
 
 }  // namespace
@@ -143,13 +158,14 @@ void bind_solver(py::module_& module) {
       .def(py::init(&construct), "hamiltonian"_a, "baths"_a, "truncation"_a, "correction"_a,
            "terminator"_a, py::kw_only(), "jumps"_a = py::tuple(), "threads"_a = 0,
            "memory_limit"_a = 0.0, "kernel"_a = "auto", "simd"_a = "auto",
-           "communicator"_a = py::none())
-      .def_property_readonly("hierarchy", [](Self self) { return self.solver.hierarchy(); })
-      .def_property_readonly("kernel", [](Self self) { return name_of(self.solver.kernel()); })
-      .def_property_readonly("simd", [](Self self) { return self.solver.simd(); })
-      .def_property_readonly("threads", [](Self self) { return self.solver.threads(); })
-      .def_property_readonly("bytes", [](Self self) { return self.solver.bytes(); })
-      .def_property_readonly("table_bytes", [](Self self) { return self.solver.table_bytes(); })
+           "communicator"_a = py::none(), "block"_a = py::none())
+      .def_property_readonly("hierarchy", [](Self self) { return self.engine.hierarchy(); })
+      .def_property_readonly("kernel", [](Self self) { return name_of(self.generator().kernel()); })
+      .def_property_readonly("simd", [](Self self) { return self.generator().simd().name; })
+      .def_property_readonly("threads", [](Self self) { return self.engine.threads(); })
+      .def_property_readonly("bytes", [](Self self) { return self.generator().bytes(); })
+      .def_property_readonly("table_bytes",
+                             [](Self self) { return self.generator().table_bytes(); })
       .def("apply", derivative, "state"_a)
       .def("evolve", evolve, "state"_a.noconvert(), "start"_a, "times"_a, "out"_a.noconvert(),
            py::kw_only(), "tol"_a = 1e-8, "propagator"_a = "auto", "scale"_a = 0.0,

@@ -3,6 +3,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 #include <vector>
 
 #include "heomx/heomx.hpp"
@@ -55,12 +56,37 @@ inline Matrix after_a_while(const Model& model, const Truncation& truncation,
   return solver.advance(state, 1, {1e-12, propagator});
 }
 
+/// The coherences of chain(d) with a ground state far below, at t = 1, as [start][end].
+inline Matrix coherences_after_a_while(std::size_t d, const Closure& closure,
+                                       const Options& options = {}, bool transposed = false) {
+  Model model = chain(d);
+  const auto widened = [d](const Matrix& matrix) {
+    Matrix wide(d + 1);
+    for (std::size_t e = 0; e < d * d; ++e) wide(e / d, e % d) = matrix.data()[e];
+    return wide;
+  };
+  model.hamiltonian = widened(model.hamiltonian);
+  model.hamiltonian(d, d) = -500;
+  for (Bath& bath : model.baths) bath.coupling = widened(bath.coupling);
+  Block block{std::vector<std::size_t>(d), {d}, d, transposed};
+  std::iota(block.rows.begin(), block.rows.end(), std::size_t{0});
+  BlockSolver solver(model, block, Truncation::depth(3), closure, options);
+  std::vector<Complex> units(d * d);
+  for (std::size_t a = 0; a < d; ++a) units[a * d + a] = 1;
+  State state = solver.initial_state(units);
+  Matrix result(d);
+  const auto keep = [&](double, const std::vector<Complex>& values) {
+    std::copy(values.begin(), values.end(), result.data());
+  };
+  solver.evolve(state, {1}, keep, {1e-12, Propagator::leja});
+  return result;
+}
+
 inline std::vector<Closure> every_closure() {
-  return {{Correction::none, Terminator::none},
-          {Correction::ishizaki_tanimura, Terminator::full},
-          {Correction::nz2, Terminator::diagonal},
-          {Correction::nz2, Terminator::full},
-          {Correction::rf2, Terminator::diagonal}};
+  return {
+      {Correction::none, Terminator::none},    {Correction::ishizaki_tanimura, Terminator::full},
+      {Correction::nz2, Terminator::diagonal}, {Correction::nz2, Terminator::full},
+      {Correction::rf2, Terminator::diagonal}, {Correction::tl2, Terminator::diagonal}};
 }
 
 }  // namespace heomx::tests

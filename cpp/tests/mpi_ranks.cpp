@@ -18,6 +18,10 @@ int main(int argc, char** argv) try {
                                     options);
       };
       largest = std::max(largest, tests::distance(run(spread), run({1})));
+      const auto block = [&](const Options& options) {
+        return tests::coherences_after_a_while(d, closure, options, d == 2);
+      };
+      largest = std::max(largest, tests::distance(block(spread), block({1})));
     }
   }
   std::printf("largest gap: %g\n", largest);

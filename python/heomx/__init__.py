@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 from heomx import _old_pickles
 from heomx._expansion.decompositions import Fit, Matsubara, Pade
 from heomx._expansion.expansion import Expansion
-from heomx._hierarchy.closures import NZ2, RF2, IshizakiTanimura
+from heomx._hierarchy.closures import NZ2, RF2, TL2, IshizakiTanimura
 from heomx._hierarchy.importance import Importance
 from heomx._hierarchy.state import State
 from heomx._hierarchy.truncations import Depth, FrequencyCutoff
@@ -31,6 +31,7 @@ __all__ = [
     "HEOM",
     "NZ2",
     "RF2",
+    "TL2",
     "Bath",
     "Brownian",
     "ConvergenceWarning",

@@ -54,6 +54,17 @@ class Drive:
 
     def __init__(self, operator: _Complex, breaks: _Real, coefficients: _Real) -> None: ...
 
+class Block:
+    """The elements of every ADO between two closed lists of states, which are equal or apart.
+
+    Its state is a complex array (ADOs, states, rows, columns), passed as `.view(float)`. Between
+    different lists NZ2 takes TL2's form. `transposed` gives the transpose of the generator.
+    """
+
+    def __init__(
+        self, rows: Sequence[int], columns: Sequence[int], states: int = 1, transposed: bool = False
+    ) -> None: ...
+
 class Truncation:
     """Which ADOs are kept. Modes are numbered through the baths in order."""
 
@@ -103,6 +114,7 @@ def estimate(
     correction: str,
     terminator: str,
     ranks: int = 1,
+    block: Block | None = None,
 ) -> Estimate:
     """Size a job without building it."""
 
@@ -122,9 +134,11 @@ class SteadyReport:
     iterations: int
 
 class Solver:
-    """correction: none, ishizaki-tanimura, nz2 or rf2. terminator: none, diagonal or full.
+    """correction: none, ishizaki-tanimura, nz2, tl2 or rf2.
 
-    kernel: auto, small (d ≤ 3), site, interpolated (both d ≥ 4, couplings v|j⟩⟨j|) or dense.
+    terminator: none, diagonal or full.
+    kernel: auto, small (d ≤ 3), site (d ≥ 4, couplings v|j⟩⟨j|), diagonal (couplings that
+    commute), dense, or interpolated (any of the last three, with tables interpolated in γ_n).
     simd: auto or one of simd_levels(). Zero threads or memory_limit mean no choice.
     A jump (L, rate) adds rate · (L ρ L† - {L†L, ρ}/2); its rate may have either sign.
     """
@@ -143,6 +157,7 @@ class Solver:
         kernel: str = "auto",
         simd: str = "auto",
         communicator: Communicator | None = None,
+        block: Block | None = None,
     ) -> None: ...
     @property
     def hierarchy(self) -> Hierarchy: ...

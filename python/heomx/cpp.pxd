@@ -54,7 +54,7 @@ cdef extern from "heomx/heomx.hpp" namespace "heomx" nogil:
         Truncation members(vector[vector[unsigned]] indices) except +
 
     cdef enum class Correction:
-        none, ishizaki_tanimura, nz2, rf2
+        none, ishizaki_tanimura, nz2, rf2, tl2
 
     cdef enum class Terminator:
         none, diagonal, full

@@ -7,12 +7,12 @@ import heomx as hx
 from small_models import SX, SZ, UP, qubit, solver, vibronic_sites
 
 
-def test_the_dense_kernel_stands_in_for_site_blocks_that_do_not_fit():
+def test_the_diagonal_kernel_stands_in_for_site_blocks_that_do_not_fit():
     model = vibronic_sites(10, imaginary=1)
     roomy = solver(model, terms=0)
     tight = solver(model, terms=0, memory_limit=1.8 * roomy.problem.core.bytes)
     expected, found = (x.evolve(np.eye(10)[0], [0, 0.3]) for x in (roomy, tight))
-    assert (expected.stats["kernel"], found.stats["kernel"]) == ("site", "dense")
+    assert (expected.stats["kernel"], found.stats["kernel"]) == ("site", "diagonal")
     np.testing.assert_allclose(found.final.ados, expected.final.ados, rtol=0, atol=1e-10)
 
 

@@ -24,10 +24,11 @@ FEATURES = ["complex rates", "transfers", "zeros", "degenerate", "equal baths", 
 seeds = st.integers(0, 2**32)
 truncations = st.sampled_from(TRUNCATIONS)
 features = st.sets(st.sampled_from(FEATURES))
-any_couplings = st.sampled_from(["site", "dense", "diagonal", "commuting", "mixed"])
+any_couplings = st.sampled_from(["site", "dense", "diagonal", "commuting", "mixed", "low rank"])
+commuting_couplings = st.sampled_from(["site", "few sites", "diagonal", "commuting"])
 every_closure = pytest.mark.parametrize("closure", CLOSURES, ids="+".join)
 site_closures = pytest.mark.parametrize(
-    "closure", [closure for closure in CLOSURES if closure[0] != "rf2"], ids="+".join
+    "closure", [closure for closure in CLOSURES if closure[0] not in ("rf2", "tl2")], ids="+".join
 )
 
 
@@ -72,17 +73,52 @@ def test_general_couplings(closure, seed, d, coupling, truncation, features):
     compare(problem(seed, d, coupling, closure, truncation, features), ["dense", "auto"])
 
 
-@site_closures
+@every_closure
+@examples(15)
+@given(seeds, st.integers(1, 19), commuting_couplings, truncations, features)
+def test_commuting_couplings(closure, seed, d, coupling, truncation, features):
+    compare(problem(seed, d, coupling, closure, truncation, features, most=30), ["diagonal"])
+
+
+@every_closure
+@pytest.mark.parametrize(("d", "imaginary"), [(23, 0), (32, 1j)])
+def test_an_equal_bath_on_each_of_many_sites(closure, d, imaginary):
+    """At this size the closure goes through the eigenbasis, and a sparse H is used as such."""
+    rng = np.random.default_rng(d)
+    hops = np.diag(rng.normal(size=d - 1) + imaginary, 1)
+    rates, residual = np.array([1 + 2j, 1 - 2j] if imaginary else [0.7 + 0j]), np.array([9 + 1j])
+    terms = complex_normal(rng, len(rates)), rates, residual, residual, []
+    sites = [np.diag(row * rng.normal()) + 0j for row in np.eye(d)]
+    sites[3] += sites[9]
+    members = [(0,) * d * len(rates)]
+    for k in range(2 * len(rates), 4 * len(rates)):
+        members.append(literal.shift(members[0], k, 1))
+    hamiltonian = hops + hops.conj().T + np.diag(rng.normal(size=d))
+    baths = [literal.Bath(v, *terms) for v in sites]
+    case = Problem(hamiltonian, baths, ("members", members), closure, [])
+    assert case.solver().kernel == "diagonal"
+    compare(case, ["auto"], threads=())
+
+
+@every_closure
 @examples(6)
-@given(seeds, st.integers(4, 11), truncations, features)
-def test_interpolated_blocks(closure, seed, d, truncation, features):
-    case = problem(seed, d, "site", closure, truncation, features - {"complex rates"})
+@given(seeds, st.integers(4, 11), any_couplings, truncations, features)
+def test_interpolated_blocks(closure, seed, d, coupling, truncation, features):
+    case = problem(
+        seed, d, coupling if seed % 2 else "site", closure, truncation, features - {"complex rates"}
+    )
     compare(case, ["interpolated"], tolerance=1e-8)
 
 
 @pytest.mark.parametrize("closure", [("nz2", "diagonal"), ("nz2", "full")], ids="+".join)
 @pytest.mark.parametrize(
-    ("kernel", "d", "coupling"), [("small", 2, "dense"), ("site", 7, "site"), ("dense", 5, "dense")]
+    ("kernel", "d", "coupling"),
+    [
+        ("small", 2, "dense"),
+        ("site", 7, "site"),
+        ("diagonal", 6, "few sites"),
+        ("dense", 5, "dense"),
+    ],
 )
 def test_hierarchy_large_enough_to_share_among_threads(closure, kernel, d, coupling):
     cases = (problem(i, d, coupling, closure, "depth", ["complex rates"], 0) for i in range(99))
@@ -142,7 +178,7 @@ def test_zeros_of_a_sparse_hamiltonian_are_skipped_rightly(closure, d):
     case = problem(d, d, "site", closure, features=["complex rates"], most=12)
     real, imaginary = (np.triu(rng.random((d, d)) < 0.1) for _ in range(2))
     h = rng.normal(size=(d, d)) * real + 1j * rng.normal(size=(d, d)) * imaginary
-    compare(case._replace(hamiltonian=h + h.conj().T), ["site"])
+    compare(case._replace(hamiltonian=h + h.conj().T), ["site", "diagonal"])
 
 
 @examples(80)

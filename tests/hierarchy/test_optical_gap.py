@@ -18,10 +18,10 @@ def monomer(closure, drives=()):
 
 
 def test_the_warning_gives_the_size_of_the_error():
-    with pytest.warns(RuntimeWarning, match="optical gap.*RF2") as caught:
+    with pytest.warns(RuntimeWarning, match="optical gap.*TL2") as caught:
         found = monomer(hx.NZ2()).correlation(MU, MU, TIMES, [1, 0])
     # With V commuting with H, the closure has no frequency to get wrong but the gap.
-    error = np.abs(found - monomer(hx.RF2()).correlation(MU, MU, TIMES, [1, 0])).max()
+    error = np.abs(found - monomer(hx.TL2()).correlation(MU, MU, TIMES, [1, 0])).max()
     estimate = float(re.search(r"about (\S+)\. ", str(caught[0].message))[1])
     assert error / 2 < estimate < 2 * error
 

@@ -86,6 +86,27 @@ except KeyboardInterrupt:
     assert finish(process) == ("interrupted 1.0\n", "")
 
 
+@pytest.mark.parametrize("threads", [1, 2])
+def test_a_signal_ends_the_set_up(threads):
+    """No bytecode runs between the core and the list, so a late handler would find it filled."""
+    script = f"""
+import functools, signal, numpy as np
+from heomx import _core
+def give_up(*_): raise KeyboardInterrupt
+rates = np.array([1, 2.1, 3.3, 4.7], complex)
+baths = [_core.Bath(np.diag(x) + 0j, rates, rates, rates, rates) for x in np.eye(7)]
+arguments = np.ones((7, 7), complex), baths, _core.Truncation.depth(6), "nz2", "diagonal"
+built = []
+signal.signal(signal.SIGALRM, give_up)
+signal.setitimer(signal.ITIMER_REAL, 0.05)
+try:
+    built.extend(map(functools.partial(_core.Solver, threads={threads}), *zip(arguments)))
+except KeyboardInterrupt:
+    print("interrupted", len(built))
+"""
+    assert finish(python(script)) == ("interrupted 0\n", "")
+
+
 def test_import_leaves_heavy_packages_alone():
     heavy = {"scipy", "h5py", "pydantic", "mpmath", "tqdm", "matplotlib", "qutip", "mpi4py"}
     script = f"import sys, heomx; print(sorted({heavy} & set(sys.modules)))"

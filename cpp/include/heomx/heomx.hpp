@@ -1,6 +1,8 @@
 // Everything public except the MPI adapter, heomx/mpi.hpp.
 #pragma once
 
+#include "heomx/block.hpp"
+#include "heomx/block_solver.hpp"
 #include "heomx/communicator.hpp"
 #include "heomx/errors.hpp"
 #include "heomx/estimate.hpp"

@@ -14,7 +14,8 @@ namespace heomx {
 
 namespace detail {
 struct AdoSet;
-}
+class Engine;
+}  // namespace detail
 
 /// ADOs stand in lexicographic order of their sorted lists of modes, with n̄ right after n, so
 /// ρ itself is first. A rank holds one contiguous range; positions count from its start.
@@ -44,7 +45,7 @@ class Hierarchy {
   void multiply(const Matrix& left, const State& state, const Matrix& right, State& product) const;
 
  private:
-  friend class Solver;
+  friend class detail::Engine;
   std::shared_ptr<const detail::AdoSet> set_;
   int threads_;
 };

@@ -41,8 +41,8 @@ class Truncation {
 };
 
 /// How the residual of C(t) acts on each ADO.
-enum class Correction { none, ishizaki_tanimura, nz2, rf2 };
-/// How the ADOs just outside the hierarchy act on those inside. RF2 has no full form.
+enum class Correction { none, ishizaki_tanimura, nz2, rf2, tl2 };
+/// How the ADOs just outside the hierarchy act on those inside. RF2 and TL2 have no full form.
 enum class Terminator { none, diagonal, full };
 
 struct Closure {
@@ -54,9 +54,10 @@ struct Closure {
 enum class Kernel {
   automatic,
   small,         ///< d ≤ 3.
-  site,          ///< d ≥ 4, every coupling v|j⟩⟨j|, and not RF2.
-  interpolated,  ///< As `site`, for real rates, with Ξ_n interpolated in γ_n.
+  site,          ///< d ≥ 4, every coupling v|j⟩⟨j|, and not RF2 or TL2.
+  interpolated,  ///< For real rates: `site` or else the best other, with Ξ_n interpolated in γ_n.
   dense,         ///< Any model.
+  diagonal,      ///< Couplings that commute.
 };
 
 struct Options {

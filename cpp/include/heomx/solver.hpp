@@ -19,6 +19,10 @@
 
 namespace heomx {
 
+namespace detail {
+class Engine;
+}
+
 class Solver {
  public:
   Solver(const Model& model, const Truncation& truncation, const Closure& closure = {},
@@ -56,8 +60,7 @@ class Solver {
                                           const std::function<Signal(double)>& monitor = {});
 
  private:
-  struct Parts;
-  std::unique_ptr<Parts> parts_;
+  std::unique_ptr<detail::Engine> engine_;
 };
 
 }  // namespace heomx

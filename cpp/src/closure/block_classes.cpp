@@ -40,13 +40,20 @@ struct Survey {
 }  // namespace
 
 BlockClasses::BlockClasses(Team& team, const AdoSet& set, const ClosureTerms& closure,
-                           const std::vector<std::size_t>& channel_of_bath, std::size_t channels,
+                           const Channels& grouping,
                            const std::function<Complex(std::size_t)>& decay)
-    : class_of(set.own.size() * channels) {
+    : class_of(set.own.size() * grouping.count) {
+  const std::size_t channels = grouping.count;
+  const auto first_equal = [&](std::size_t j) {
+    return grouping.first_equal.empty() ? j : grouping.first_equal[j];
+  };
   std::vector<Key> mode_keys(set.modes.size());
   std::vector<Key> channel_keys(channels);
-  for (std::size_t k = 0; k < mode_keys.size(); ++k) mode_keys[k] = Key::of(k, 1);
-  for (std::size_t c = 0; c < channels; ++c) channel_keys[c] = Key::of(c, 2);
+  for (std::size_t k = 0, in_bath = 0; k < mode_keys.size(); ++k, ++in_bath) {
+    if (k > 0 && set.modes[k].bath != set.modes[k - 1].bath) in_bath = 0;
+    mode_keys[k] = Key::of(first_equal(set.modes[k].bath) << 16U | in_bath, 1);
+  }
+  for (std::size_t c = 0; c < channels; ++c) channel_keys[c] = Key::of(first_equal(c), 2);
 
   const Ranges ranges(set.own.size(), 512);
   std::vector<Survey> surveys(ranges.count());
@@ -61,7 +68,7 @@ BlockClasses::BlockClasses(Team& team, const AdoSet& set, const ClosureTerms& cl
       closure.weights(set.membership, set.own[i], weights);
       keys = channel_keys;
       for (std::size_t k = 0; k < weights.size(); ++k) {
-        Key& key = keys[channel_of_bath[set.modes[k].bath]];
+        Key& key = keys[grouping.of_bath[set.modes[k].bath]];
         key = key + mode_keys[k] * weights[k];
       }
       for (std::size_t c = 0; c < channels; ++c) {

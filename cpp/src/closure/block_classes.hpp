@@ -16,10 +16,17 @@
 
 namespace heomx::detail {
 
+struct Channels {
+  std::vector<std::size_t> of_bath;
+  std::size_t count;
+  /// If each bath is its own channel, this may name the first bath that is equal to it. Equal
+  /// baths then share their classes.
+  std::vector<std::size_t> first_equal{};
+};
+
 struct BlockClasses {
   /// `decay(ado)` is what a block sees of γ_n. Classes are numbered alike by any team.
-  BlockClasses(Team& team, const AdoSet& set, const ClosureTerms& closure,
-               const std::vector<std::size_t>& channel_of_bath, std::size_t channels,
+  BlockClasses(Team& team, const AdoSet& set, const ClosureTerms& closure, const Channels& grouping,
                const std::function<Complex(std::size_t)>& decay);
 
   std::size_t size() const { return examples.size(); }

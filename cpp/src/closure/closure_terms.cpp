@@ -37,14 +37,14 @@ Complex laplace_transform(const std::vector<Mode>& modes, std::size_t k, Complex
 
 }  // namespace
 
-ClosureTerms::ClosureTerms(const Model& model, const Closure& closure,
-                           const std::vector<Mode>& modes, const Eigenbasis& eigenbasis)
+ClosureTerms::ClosureTerms(const System& system, const Closure& closure)
     : closure_(closure),
-      modes_(modes),
-      energies_(eigenbasis.energies),
+      modes_(list_modes(system.left().model.baths)),
+      left_energies_(system.left().eigenbasis.energies),
+      right_energies_(system.right().eigenbasis.energies),
       first_mode_{0},
       slowest_rate_(HUGE_VAL) {
-  for (const Bath& bath : model.baths) {
+  for (const Bath& bath : system.left().model.baths) {
     Residual& residual = residuals_.emplace_back();
     for (const auto [amplitude, rate] : bath.residual) {
       residual.amplitude_re.push_back(amplitude.real());
@@ -62,7 +62,7 @@ ClosureTerms::ClosureTerms(const Model& model, const Closure& closure,
         std::find_if(residuals_.begin(), residuals_.end(), equal) - residuals_.begin());
     first_mode_.push_back(first_mode_.back() + bath.exponents.size());
   }
-  for (const Mode& mode : modes) slowest_rate_ = std::min(slowest_rate_, mode.rate.real());
+  for (const Mode& mode : modes_) slowest_rate_ = std::min(slowest_rate_, mode.rate.real());
   if (slowest_rate_ == HUGE_VAL) slowest_rate_ = 1;  // D is zero, so any rate serves.
 }
 
@@ -74,7 +74,7 @@ bool ClosureTerms::terminates() const {
 }
 
 bool ClosureTerms::depends_on_decay() const {
-  return correction() == Correction::nz2 ||
+  return correction() == Correction::nz2 || correction() == Correction::tl2 ||
          (correction() == Correction::ishizaki_tanimura && terminates());
 }
 
@@ -93,10 +93,12 @@ void ClosureTerms::weights(const Membership& membership, IndexView index,
 }
 
 void ClosureTerms::Values::add(double factor, const Values& other) {
-  for (std::size_t e = 0; e < left.dimension() * left.dimension(); ++e) {
-    left.data()[e] += factor * other.left.data()[e];
-    right.data()[e] += factor * other.right.data()[e];
-  }
+  const auto add_to = [factor](Matrix& sum, const Matrix& term) {
+    for (std::size_t e = 0; e < sum.dimension() * sum.dimension(); ++e)
+      sum.data()[e] += factor * term.data()[e];
+  };
+  add_to(left, other.left);
+  add_to(right, other.right);
 }
 
 Complex ClosureTerms::Residual::at(Complex s) const {
@@ -130,29 +132,27 @@ bool ClosureTerms::repeats_first(std::size_t a, std::size_t b) const {
 }
 
 ClosureTerms::Values ClosureTerms::residual_values(const Residual& residual, Complex shift) const {
-  const std::size_t d = energies_.size();
-  Values values{Matrix(d), Matrix(d)};
-  for (std::size_t a = 0; a < d; ++a) {
-    for (std::size_t b = 0; b < d; ++b) {
-      if (repeats_first(a, b)) continue;
-      const Complex s = shift + Complex(0, energies_[a] - energies_[b]);
-      values.left(a, b) = residual.at(s);
-      // D̄(s) is conj D(conj s), which a real γ finds at the transposed element.
-      if (shift.imag() == 0) {
-        values.right(b, a) = std::conj(values.left(a, b));
-      } else {
-        values.right(a, b) = std::conj(residual.at(std::conj(s)));
+  const auto sums = [&](const std::vector<double>& energies, Complex origin) {
+    Matrix values(energies.size());
+    for (std::size_t a = 0; a < energies.size(); ++a) {
+      for (std::size_t b = 0; b < energies.size(); ++b) {
+        if (!repeats_first(a, b))
+          values(a, b) = residual.at(origin + Complex(0, energies[a] - energies[b]));
       }
     }
-  }
-  return values;
+    return values;
+  };
+  // D̄(γ + iω_ab) is the adjoint of D(conj γ + iω_ab).
+  const Matrix left = sums(left_energies_, shift);
+  const bool alike = shift.imag() == 0 && left_energies_ == right_energies_;
+  return {left, adjoint(alike ? left : sums(right_energies_, std::conj(shift)))};
 }
 
 // Blocks of equal baths, or of one γ and different weights, share these sums.
 ClosureTerms::Values ClosureTerms::shared_residual_values(std::size_t bath, Complex shift) const {
-  const std::size_t elements = energies_.size() * energies_.size();
+  const std::size_t elements = left_energies_.size() * left_energies_.size();
   const Residual& residual = residuals_[bath];
-  if (correction() != Correction::nz2 || elements < fewest_known_elements)
+  if (correction() == Correction::ishizaki_tanimura || elements < fewest_known_elements)
     return residual_values(residual, shift);
   const std::tuple key(residual.first_equal, shift.real(), shift.imag());
   {
@@ -167,22 +167,22 @@ ClosureTerms::Values ClosureTerms::shared_residual_values(std::size_t bath, Comp
 
 ClosureTerms::Values ClosureTerms::evaluate(std::size_t bath, Complex decay,
                                             const std::vector<unsigned>& weights) const {
-  const std::size_t d = energies_.size();
-  if (correction() == Correction::none) return {Matrix(d), Matrix(d)};
+  if (correction() == Correction::none)
+    return {Matrix(left_energies_.size()), Matrix(right_energies_.size())};
   const Complex shift = correction() == Correction::rf2 ? 0 : decay;
-  Values values = shared_residual_values(bath, correction() == Correction::nz2 ? shift : 0);
-  for (std::size_t a = 0; a < d; ++a) {
-    for (std::size_t b = 0; b < d; ++b) {
-      if (repeats_first(a, b)) {
-        values.left(a, b) = values.left(0, 0);
-        values.right(a, b) = values.right(0, 0);
-      } else {
-        const Complex s = shift + Complex(0, energies_[a] - energies_[b]);
-        values.left(a, b) += terminator(bath, s, weights, false);
-        values.right(a, b) += terminator(bath, s, weights, true);
+  Values values =
+      shared_residual_values(bath, correction() == Correction::ishizaki_tanimura ? 0 : shift);
+  const auto complete = [&](Matrix& sums, const std::vector<double>& energies, bool conjugated) {
+    for (std::size_t a = 0; a < energies.size(); ++a) {
+      for (std::size_t b = 0; b < energies.size(); ++b) {
+        const Complex s = shift + Complex(0, energies[a] - energies[b]);
+        sums(a, b) = repeats_first(a, b) ? sums(0, 0)
+                                         : sums(a, b) + terminator(bath, s, weights, conjugated);
       }
     }
-  }
+  };
+  complete(values.left, left_energies_, false);
+  complete(values.right, right_energies_, true);
   return values;
 }
 

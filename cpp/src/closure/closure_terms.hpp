@@ -12,15 +12,13 @@
 #include "heomx/model.hpp"
 #include "heomx/settings.hpp"
 #include "hierarchy/membership.hpp"
-#include "support/matrices.hpp"
+#include "system/system.hpp"
 
 namespace heomx::detail {
 
 class ClosureTerms {
  public:
-  /// Keeps a reference to `modes`.
-  ClosureTerms(const Model& model, const Closure& closure, const std::vector<Mode>& modes,
-               const Eigenbasis& eigenbasis);
+  ClosureTerms(const System& system, const Closure& closure);
 
   Correction correction() const { return closure_.correction; }
   bool terminates() const;
@@ -31,8 +29,9 @@ class ClosureTerms {
   /// w_k for every mode.
   void weights(const Membership& membership, IndexView index, std::vector<unsigned>& out) const;
 
-  /// D_j and D̄_j for each pair (a, b) of eigenstates: at s = γ + iω_ab for NZ2 and at iω_ab for
-  /// RF2. Ishizaki-Tanimura takes the residual at 0 and the terminator at γ.
+  /// D_j and D̄_j for each pair (a, b) of eigenstates: at s = γ + iω_ab for NZ2 and TL2, and at
+  /// iω_ab for RF2. Ishizaki-Tanimura takes the residual at 0 and the terminator at γ. D is between
+  /// the states of the left space, and D̄ between those of the right.
   struct Values {
     Matrix left;
     Matrix right;
@@ -57,8 +56,8 @@ class ClosureTerms {
                      bool conjugated) const;
 
   Closure closure_;
-  const std::vector<Mode>& modes_;
-  std::vector<double> energies_;
+  std::vector<Mode> modes_;
+  std::vector<double> left_energies_, right_energies_;
   std::vector<Residual> residuals_;
   std::vector<std::size_t> first_mode_;
   double slowest_rate_ = 0;

@@ -9,6 +9,7 @@
 
 #include "generator/resolvent.hpp"
 #include "generator/system_map.hpp"
+#include "generator/working_form.hpp"
 #include "heomx/model.hpp"
 #include "heomx/settings.hpp"
 #include "hierarchy/working_order.hpp"
@@ -19,21 +20,27 @@
 
 namespace heomx::detail {
 
-/// It works in the form that suits its kernel: in the eigenbasis of H for the dense one, and with
-/// ADOs in their WorkingOrder for couplings on single sites.
+/// map(Σ_j weights[j] vectors[j]), which an application can add to Lx while that is in cache.
+struct ExtraTerm {
+  const SystemMap* map;
+  std::vector<const double*> vectors;
+  std::vector<double> weights;
+};
+
+/// It works in the form that suits its kernel: in the System's basis and frame, and with ADOs in
+/// their WorkingOrder if tables are shared.
 class Generator {
  public:
-  /// Keeps references to `set` and to the communicator. The model's matrices are exactly Hermitian.
-  Generator(Team& team, const Model& model, const Closure& closure, const AdoSet& set,
-            const Options& options);
+  /// Keeps references to `system`, `set` and the communicator.
+  Generator(Team& team, const System& system, const AdoSet& set, const Options& options);
 
+  const System& system() const { return system_; }
+  const AdoShape& shape() const { return system_.shape; }
   const AdoSet& set() const { return set_; }
   const simd::Table& simd() const { return simd_; }
-  const Eigenbasis& eigenbasis() const { return eigenbasis_; }
   const Ranks& ranks() const { return ranks_; }
   Kernel kernel() const { return kernel_->kind(); }
-  std::size_t dimension() const { return d_; }
-  std::size_t size() const { return set_.own.size() * d_ * d_; }
+  std::size_t size() const { return set_.own.size() * elements_; }
   std::size_t chunks() const { return chunks_.size(); }
   /// All that it holds, and the part that no application changes.
   std::size_t bytes() const;
@@ -46,19 +53,23 @@ class Generator {
   /// The distance of the furthest of them from the origin.
   double spectral_radius() const;
 
-  /// Carries out `update` on x and Lx, and returns this rank's share of ‖y‖².
-  double apply(Team& team, const double* x, const simd::Update& update);
+  /// Carries out `update` on x and Lx plus the extra terms, and returns this rank's share of ‖y‖².
+  /// L is the generator in the frame.
+  double apply(Team& team, const double* x, const simd::Update& update,
+               const std::vector<ExtraTerm>& extra);
+  /// What the frame leaves out of Lx.
+  std::vector<ExtraTerm> frame_terms(const double* x) const;
+  /// Multiplies x by the phases that the frame has left out over `time`.
+  void turn(Team& team, double* x, double time);
 
   /// Between the model's form and the working one.
-  bool converts() const { return rotates_ || order_; }
-  Matrix to_working(const Matrix& matrix) const;
-  Matrix to_model(const Matrix& matrix) const;
+  bool converts() const { return form_.converts() || order_; }
   void convert(Team& team, double* x, bool into_working);
+  /// ρ_0 in the model's form, from the rows of its `parts`, turned over `time`.
+  std::vector<Complex> root(const double* rows, std::size_t parts, double time);
   /// In the working basis.
   Resolvent resolvent() const;
 
-  /// y += map(x).
-  void add(Team& team, const SystemMap& map, const double* x, double* y);
   /// Loads each own ADO of x as a workpiece, runs change(ado, workpiece), and packs it back.
   void transform(Team& team, double* x, const std::function<void(std::size_t, Workpiece&)>& change);
 
@@ -72,6 +83,9 @@ class Generator {
     Buffer<double> out;
     Buffer<double> scratch;
     Workpiece work;
+    /// For the sum of an extra term's vectors.
+    Buffer<double> mixed;
+    std::vector<const double*> starts;
   };
 
   std::size_t partner(std::size_t slot) const {
@@ -89,19 +103,23 @@ class Generator {
                      Worker& worker) const;
   simd::Rows compute_links(const Chunk& chunk, const double* x, Worker& worker) const;
   void add_remaining_terms(const simd::Rows& rows, Worker& worker) const;
+  void add_extra_term(const ExtraTerm& term, const simd::Rows& rows, Worker& worker) const;
   double update_chunks(Team& team, std::size_t begin, std::size_t end, const double* x,
-                       const simd::Update& update);
+                       const simd::Update& update, const std::vector<ExtraTerm>& extra);
   void fill_outside(Team& team, const double* x);
   void fill_ghost_rows(Team& team, const double* x);
+  template <class Visit>
+  void for_ados(Team& team, const Visit& visit);
   template <class Change>
   void transform_pair(double* x, std::size_t slot, Worker& worker, const Change& change) const;
 
+  const System& system_;
   const AdoSet& set_;
   const simd::Table& simd_;
   Ranks ranks_;
-  std::size_t d_;
-  Eigenbasis eigenbasis_;
-  bool rotates_ = false;
+  std::size_t elements_;
+  WorkingForm form_;
+  Workpiece root_work_;
   std::unique_ptr<WorkingOrder> order_;
   std::unique_ptr<Links> links_;
   std::unique_ptr<RowKernel> kernel_;

@@ -17,61 +17,58 @@ constexpr std::size_t cache_bytes = 4'000'000;
 
 }  // namespace
 
-Generator::Generator(Team& team, const Model& model, const Closure& closure, const AdoSet& set,
-                     const Options& options)
-    : set_(set),
+Generator::Generator(Team& team, const System& system, const AdoSet& set, const Options& options)
+    : system_(system),
+      set_(set),
       simd_(simd::choose(options.simd)),
       ranks_(options),
-      d_(model.hamiltonian.dimension()),
-      eigenbasis_(model.hamiltonian) {
-  const bool full = closure.terminator == Terminator::full;
-
-  const Kernel family = kernel_family(model, closure, options.kernel);
-  const ClosureTerms terms(model, closure, set.modes, eigenbasis_);
-  std::optional<AdoSet> sorted;
+      elements_(system.shape.elements()),
+      form_(system),
+      root_work_(simd_, system.shape),
+      jumps_(SystemMap::lindblad(system)) {
+  const Model& model = system.left().model;
+  const std::size_t d = system.shape.rows;
+  const Kernel family = system.choice.kernel;
+  const bool full = system.closure.terminator == Terminator::full;
+  const ClosureTerms terms(system, system.closure);
+  std::optional<Leaves> leaves;
   RelayPlan relays;
-  std::size_t inner = 0;
   if (family == Kernel::site) {
-    const Leaves leaves(team, set);
-    inner = leaves.inner;
-    relays = RelayPlan(static_cast<double>(set.own.size()), static_cast<double>(inner), d_,
+    leaves.emplace(team, set);
+    relays = RelayPlan(static_cast<double>(set.own.size()), static_cast<double>(leaves->inner), d,
                        coupled_sites(model).size(), simd_.width);
-    if (relays.sums || terms.depends_on_decay()) {
-      order_ = std::make_unique<WorkingOrder>(team, set, relays.sums ? &leaves : nullptr,
-                                              terms.depends_on_decay());
-      sorted.emplace(order_->sorted(team));
-    }
+  }
+  const std::size_t inner = leaves ? leaves->inner : 0;
+  const bool by_decay = family != Kernel::small && terms.depends_on_decay();
+  std::optional<AdoSet> sorted;
+  if (relays.sums || by_decay) {
+    order_ = std::make_unique<WorkingOrder>(team, set, leaves && relays.sums ? &*leaves : nullptr,
+                                            by_decay);
+    sorted.emplace(order_->sorted(team));
   }
   const Graph graph(team, sorted ? *sorted : set, full);
-  // The dense kernel takes the real and imaginary parts of V apart itself.
-  std::vector<bool> complex_coupling(model.baths.size());
-  for (std::size_t j = 0; j < model.baths.size(); ++j) {
-    complex_coupling[j] = family == Kernel::small && !is_real(model.baths[j].coupling);
-  }
-  links_ = std::make_unique<Links>(team, graph, complex_coupling);
+  links_ = std::make_unique<Links>(team, graph, system);
   tabulate_decay(team, graph);
 
   const double memory = memory_limit(options) - static_cast<double>(links_->bytes());
-  const KernelInput input{team,   model, eigenbasis_, graph.set(), terms, *links_,
-                          relays, inner, simd_,       memory,      ranks_};
+  const KernelInput input{team,   system, model, graph.set(), terms, *links_,
+                          relays, inner,  simd_, memory,      ranks_};
   if (family == Kernel::small) kernel_ = make_small_kernel(input);
-  if (family == Kernel::site) kernel_ = make_site_kernel(input, options.kernel);
-  if (!kernel_) kernel_ = make_dense_kernel(input);
-  rotates_ = kernel() == Kernel::dense && !is_diagonal(model.hamiltonian);
+  if (family == Kernel::site) kernel_ = make_site_kernel(input);
+  if (family == Kernel::dense) kernel_ = make_dense_kernel(input);
+  if (!kernel_) kernel_ = make_diagonal_kernel(input);
 
-  std::vector<Jump> jumps = model.jumps;
-  for (Jump& jump : jumps) jump.matrix = to_working(jump.matrix);
-  jumps_ = SystemMap::lindblad(jumps);
-  if (full && closure.correction == Correction::nz2) terminator_ = resolvent();
-  if (full && !terminator_) terminator_.emplace(std::vector<double>(d_), identity(d_));
+  if (full && system.closure.correction == Correction::nz2) terminator_ = resolvent();
+  if (full && !terminator_)
+    terminator_.emplace(std::vector<double>(std::max(d, system.shape.columns)), identity(d));
 
   const std::size_t own = set.own.size();
   chunks_ = cut(team, 0, own);
   ghost_chunks_ = cut(team, own, graph.first_outside());
   outside_chunks_ = cut(team, graph.first_outside(), graph.slots());
-  if (graph.slots() > own) extra_ = Buffer<double>((graph.slots() - own) * d_ * d_);
+  if (graph.slots() > own) extra_ = Buffer<double>((graph.slots() - own) * elements_);
   if (ranks_.several())
-    halo_ = std::make_unique<Halo>(team, graph, *ranks_.communicator(), d_ * d_);
+    halo_ = std::make_unique<Halo>(team, graph, *ranks_.communicator(), elements_);
   // A state that stays in cache has all its relays filled first, which saves a wait for the team.
   const bool cached = size() * sizeof(double) < cache_bytes;
   schedule(team, kernel_->relay_bytes() == 0 ? 0 : (cached ? own : inner));
@@ -97,7 +94,7 @@ void Generator::tabulate_decay(Team& team, const Graph& graph) {
     team.for_items(list.size(), [&](std::size_t i) {
       const Complex decay = decay_rate(list, i, set_.modes);
       decay_re_[first + i] = decay.real();
-      if (!decay_im_.empty()) decay_im_[first + i] = decay.imag();
+      if (!decay_im_.empty()) decay_im_[first + i] = system_.adjoint ? -decay.imag() : decay.imag();
     });
   };
   tabulate(graph.set().own, 0);
@@ -159,8 +156,15 @@ void Generator::hire(Team& team) {
   // Unused room, so that one core's prefetcher does not run on into another's buffers.
   constexpr std::size_t gap = 8192;
   while (workers_.size() < team.size()) {
-    workers_.push_back({Buffer<double>((kernel_->chunk_rows() + 1) * d_ * d_ + gap),
-                        Buffer<double>(kernel_->scratch_size() + gap), Workpiece(simd_, d_)});
+    const std::size_t rows = (kernel_->chunk_rows() + 1) * elements_;
+    Buffer<double> scratch(kernel_->scratch_size() + gap);
+    // Kernels carry the padding of their rows along, so it must hold harmless numbers.
+    std::fill_n(scratch.data(), kernel_->scratch_size(), 0.0);
+    workers_.push_back({Buffer<double>(rows + gap),
+                        std::move(scratch),
+                        Workpiece(simd_, shape()),
+                        Buffer<double>(rows + gap),
+                        {}});
   }
 }
 

@@ -2,7 +2,6 @@
 #pragma once
 
 #include <cstddef>
-#include <optional>
 #include <vector>
 
 #include "kernels/complex_planes.hpp"
@@ -35,19 +34,11 @@ class Resolvent {
 
   void apply(Complex decay, Workpiece& work) const {
     in_eigenbasis(work, [&] {
-      const std::size_t d = energies_.size();
-      double* re = work.re();
-      double* im = work.im();
-      const double x = decay.real();
-      for (std::size_t a = 0; a < d; ++a, re += d, im += d) {
-        for (std::size_t b = 0; b < d; ++b) {
-          const double y = decay.imag() + energies_[a] - energies_[b];
-          const double reciprocal = 1 / (x * x + y * y);
-          const double old_re = re[b];
-          re[b] = (old_re * x + im[b] * y) * reciprocal;
-          im[b] = (im[b] * x - old_re * y) * reciprocal;
-        }
-      }
+      const double* energies = energies_.data();
+      work.weigh([=](std::size_t a, std::size_t b) {
+        const double y = decay.imag() + energies[a] - energies[b];
+        return Complex(decay.real(), -y) * (1 / (decay.real() * decay.real() + y * y));
+      });
     });
   }
 

@@ -6,36 +6,52 @@
 namespace heomx::detail {
 namespace {
 
-// −Re ⟨ab|Ξ_n|ab⟩ for the highest and the lowest level, where Ξ_n ρ = −[V, D ∘ Vρ − D̄ ∘ ρV].
+// Column `level` of U† V U.
+std::vector<Complex> coupling_column(const Space& space, std::size_t bath, std::size_t level) {
+  const Matrix& u = space.eigenbasis.vectors;
+  const Matrix& v = space.model.baths[bath].coupling;
+  std::vector<Complex> result(space.dimension());
+  for (std::size_t p = 0; p < result.size(); ++p) {
+    Complex product = 0;
+    for (std::size_t q = 0; q < result.size(); ++q) product += v(p, q) * u(q, level);
+    for (std::size_t c = 0; c < result.size(); ++c) result[c] += std::conj(u(p, c)) * product;
+  }
+  return result;
+}
+
+// −Re ⟨ab|Ξ_n|ab⟩ for the highest level on the left and the lowest on the right.
 double closure_damping(const KernelInput& input, std::size_t ado) {
-  const std::vector<double>& energies = input.eigenbasis.energies;
-  const Matrix& u = input.eigenbasis.vectors;
-  const std::size_t d = energies.size();
-  const auto [lowest, highest] = std::minmax_element(energies.begin(), energies.end());
-  const auto a = static_cast<std::size_t>(highest - energies.begin());
-  const auto b = static_cast<std::size_t>(lowest - energies.begin());
-  // Column `level` of U† V U.
-  const auto column = [&](const Matrix& v, std::size_t level) {
-    std::vector<Complex> result(d);
-    for (std::size_t p = 0; p < d; ++p) {
-      Complex product = 0;
-      for (std::size_t q = 0; q < d; ++q) product += v(p, q) * u(q, level);
-      for (std::size_t c = 0; c < d; ++c) result[c] += std::conj(u(p, c)) * product;
-    }
-    return result;
-  };
+  const System& system = input.system;
+  const std::vector<double> above = system.left().framed_energies();
+  const std::vector<double> below = system.right().framed_energies();
+  const auto a =
+      static_cast<std::size_t>(std::max_element(above.begin(), above.end()) - above.begin());
+  const auto b =
+      static_cast<std::size_t>(std::min_element(below.begin(), below.end()) - below.begin());
+  // NZ2 sees the frequencies to the other side's level, and the others those within a side.
+  const bool across = input.closure.correction() == Correction::nz2;
+  const std::size_t from_left = across ? b : a;
+  const std::size_t from_right = across ? a : b;
   const std::vector<unsigned> weights = input.weights(ado);
   double damping = 0;
   for (std::size_t j = 0; j < input.model.baths.size(); ++j) {
     const auto [left, right] = input.closure.evaluate(j, input.closure_decay(ado), weights);
-    const std::vector<Complex> to_a = column(input.model.baths[j].coupling, a);
-    const std::vector<Complex> to_b = column(input.model.baths[j].coupling, b);
-    for (std::size_t c = 0; c < d; ++c) {
-      damping += std::norm(to_a[c]) * left(c, b).real() + std::norm(to_b[c]) * right(a, c).real();
-    }
-    damping -= to_a[a].real() * to_b[b].real() * (left(a, b) + right(a, b)).real();
+    const std::vector<Complex> to_a = coupling_column(system.left(), j, a);
+    const std::vector<Complex> to_b = coupling_column(system.right(), j, b);
+    for (std::size_t c = 0; c < to_a.size(); ++c)
+      damping += std::norm(to_a[c]) * left(c, from_left).real();
+    for (std::size_t c = 0; c < to_b.size(); ++c)
+      damping += std::norm(to_b[c]) * right(from_right, c).real();
+    damping -= to_a[a].real() * to_b[b].real() * (left(a, from_left) + right(from_right, b)).real();
   }
   return damping > 0 && std::isfinite(damping) ? damping : 0;
+}
+
+// ‖[V, ·]‖, the largest distance between an eigenvalue on the left and one on the right.
+double spread_of(const System& system, std::size_t bath) {
+  const std::vector<double> left = Eigenbasis(system.left().model.baths[bath].coupling).energies;
+  const std::vector<double> right = Eigenbasis(system.right().model.baths[bath].coupling).energies;
+  return widest_gap(left, right);
 }
 
 // The ADO whose γ_n has the largest score, and of equals the first in the usual order. So the
@@ -88,11 +104,13 @@ std::vector<Complex> find_corners(const KernelInput& input) {
   const Complex damped = extreme_decay(input, [](Complex decay) { return decay.real(); });
   const Complex oscillating =
       extreme_decay(input, [](Complex decay) { return std::abs(decay.imag()); });
-  double damping = 0;
+  double damping =
+      (frobenius_norm(input.system.left().loss) + frobenius_norm(input.system.right().loss)) / 2 /
+      std::sqrt(static_cast<double>(input.system.shape.rows));
   for (const auto& [jump, rate] : model.jumps) {
     damping = std::max(damping, std::abs(rate) * std::pow(frobenius_norm(jump), 2));
   }
-  const double bandwidth = input.eigenbasis.bandwidth();
+  const double bandwidth = input.system.bandwidth(true);
   std::vector<Complex> corners{{0, bandwidth}};
   for (const Complex decay : {damped, oscillating}) {
     corners.emplace_back(-decay.real() - damping, std::abs(decay.imag()) + bandwidth);
@@ -100,7 +118,8 @@ std::vector<Complex> find_corners(const KernelInput& input) {
   // The links of one mode split its ladder by about s √n ‖[V, ·]‖, half-way up it.
   std::vector<double> spreads;
   spreads.reserve(model.baths.size());
-  for (const Bath& bath : model.baths) spreads.push_back(Eigenbasis(bath.coupling).bandwidth());
+  for (std::size_t j = 0; j < model.baths.size(); ++j)
+    spreads.push_back(spread_of(input.system, j));
   for (std::size_t k = 0; k < input.set.modes.size(); ++k) {
     const Mode& mode = input.set.modes[k];
     const auto n = static_cast<double>(input.set.membership.most(k));

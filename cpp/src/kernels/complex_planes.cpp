@@ -1,54 +1,90 @@
 #include "kernels/complex_planes.hpp"
 
-#include <array>
-
-#include "support/matrices.hpp"
+#include <algorithm>
+#include <utility>
 
 namespace heomx::detail {
+namespace {
 
-Planes::Planes(const Matrix& matrix) : parts_(is_real(matrix) ? 1 : 2) {
-  for (std::size_t e = 0; e < matrix.dimension() * matrix.dimension(); ++e) {
-    re_.push_back(matrix.data()[e].real());
-    im_.push_back(matrix.data()[e].imag());
-    minus_im_.push_back(-im_.back());
+constexpr std::size_t widest = 8;
+
+}  // namespace
+
+Planes::Planes(std::size_t rows, std::size_t columns,
+               const std::function<Complex(std::size_t, std::size_t)>& element)
+    : stride_(simd::padded(columns, widest)), values_(2 * rows * stride_) {
+  for (std::size_t row = 0; row < rows; ++row) {
+    write_row(columns, stride_, &values_[2 * row * stride_], [&](std::size_t column) {
+      const Complex value = element(row, column);
+      real_ = real_ && value.imag() == 0;
+      return value;
+    });
   }
 }
 
-Workpiece::Workpiece(const simd::Table& simd, std::size_t dimension)
-    : simd_(&simd), d_(dimension), re_(d_ * d_), im_(re_), next_re_(re_), next_im_(re_) {}
+Planes::Planes(const Matrix& matrix)
+    : Planes(matrix.dimension(), matrix.dimension(), std::cref(matrix)) {}
 
-void Workpiece::load(const Matrix& matrix) {
-  for (std::size_t e = 0; e < d_ * d_; ++e) {
-    re_[e] = matrix.data()[e].real();
-    im_[e] = matrix.data()[e].imag();
-  }
+Workpiece::Workpiece(const simd::Table& simd, const AdoShape& shape)
+    : simd_(&simd),
+      face_(simd::face_shape(shape.rows, shape.states, shape.columns, simd.width)),
+      packed_(shape.packed),
+      values_(4 * face_.plane),
+      re_(values_.data()),
+      next_(re_ + 2 * face_.plane) {
+  std::fill_n(re_, values_.size(), 0.0);
 }
 
-void Workpiece::load_packed(const double* packed, const double* partner) {
-  im_.assign(packed, packed + d_ * d_);
-  for (std::size_t a = 0; a < d_; ++a) {
-    for (std::size_t b = 0; b < d_; ++b) re_[a * d_ + b] = partner[b * d_ + a];
-  }
+void Workpiece::load_ado(const double* ado, const double* partner) {
+  simd_->copy_lines({stored_lines(), face_.length, ado, face_.length, stored(), face_.cell});
+  if (packed_) simd_->transpose({face_.rows, face_.rows, partner, face_.rows, re_, face_.stride});
+}
+
+void Workpiece::store_ado(double* ado, double* partner) const {
+  simd_->copy_lines({stored_lines(), face_.length, stored(), face_.cell, ado, face_.length});
+  if (partner != ado)
+    simd_->transpose({face_.rows, face_.rows, re_, face_.stride, partner, face_.rows});
+}
+
+void Workpiece::add_to(double* ado) const {
+  simd_->copy_lines(
+      {stored_lines(), face_.length, stored(), face_.cell, ado, face_.length, ado, face_.length});
+}
+
+void Workpiece::subtract_real_part(double* ado) const {
+  simd_->copy_lines(
+      {face_.rows, face_.rows, re_, face_.stride, ado, face_.rows, ado, face_.rows, -1});
+}
+
+void Workpiece::add_transposed_imaginary_part(double* ado) const {
+  simd_->transpose(
+      {face_.rows, face_.rows, stored(), face_.stride, ado, face_.rows, ado, face_.rows});
 }
 
 void Workpiece::multiply_left(const Planes& factor) {
-  const std::array<const double*, 4> for_re{factor.re_.data(), re(), factor.minus_im_.data(), im()};
-  const std::array<const double*, 4> for_im{factor.re_.data(), im(), factor.im_.data(), re()};
-  multiply(factor.parts_, for_re.data(), for_im.data());
+  simd_->multiply({face_.rows,
+                   face_.rows,
+                   face_.stride - face_.cell + face_.length,
+                   factor.factor(),
+                   {re_, re_ + face_.plane, face_.stride},
+                   {next_, next_ + face_.plane, face_.stride}});
+  std::swap(re_, next_);
 }
 
 void Workpiece::multiply_right(const Planes& factor) {
-  const std::array<const double*, 4> for_re{re(), factor.re_.data(), im(), factor.minus_im_.data()};
-  const std::array<const double*, 4> for_im{im(), factor.re_.data(), re(), factor.im_.data()};
-  multiply(factor.parts_, for_re.data(), for_im.data());
-}
-
-void Workpiece::multiply(std::size_t parts, const double* const* for_re,
-                         const double* const* for_im) {
-  simd_->products(d_, parts, for_re, next_re_.data());
-  simd_->products(d_, parts, for_im, next_im_.data());
-  re_.swap(next_re_);
-  im_.swap(next_im_);
+  const simd::Factor right = factor.factor();
+  if (face_.columns == 1) {
+    const Complex number(*right.re, right.im != nullptr ? *right.im : 0);
+    weigh([&](std::size_t, std::size_t) { return number; });
+    return;
+  }
+  simd_->multiply({face_.rows * face_.lines,
+                   face_.columns,
+                   face_.columns,
+                   {re_, re_ + face_.plane, face_.cell},
+                   right,
+                   {next_, next_ + face_.plane, face_.cell}});
+  std::swap(re_, next_);
 }
 
 }  // namespace heomx::detail

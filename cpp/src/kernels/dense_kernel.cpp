@@ -1,96 +1,100 @@
 // Tables for any Hermitian couplings, in the eigenbasis of H.
-#include <algorithm>
-#include <numeric>
+#include <array>
 
-#include "closure/block_classes.hpp"
-#include "kernels/row_kernel.hpp"
+#include "kernels/complex_planes.hpp"
+#include "kernels/face_kernel.hpp"
+#include "system/structure.hpp"
 
 namespace heomx::detail {
 namespace {
 
 using Form = simd::DenseKernel::Form;
 
-void split(const Matrix& matrix, double* planes) {
-  const std::size_t elements = matrix.dimension() * matrix.dimension();
-  for (std::size_t e = 0; e < elements; ++e) {
-    planes[e] = matrix.data()[e].real();
-    planes[elements + e] = matrix.data()[e].imag();
-  }
-}
-
-class DenseKernel final : public RowKernel {
+class DenseKernel final : public FaceKernel {
  public:
   explicit DenseKernel(const KernelInput& input)
-      : simd_(input.simd),
-        d_(input.model.hamiltonian.dimension()),
-        couplings_(2 * d_ * d_ * input.model.baths.size()) {
-    std::vector<Matrix> rotated;
-    for (const Bath& bath : input.model.baths) {
-      const Matrix v = hermitian_part(input.eigenbasis.into(bath.coupling));
-      split(v, &couplings_[2 * d_ * d_ * rotated.size()]);
-      is_complex_.push_back(is_real(v) ? 0 : 1);
-      rotated.push_back(v);
+      : FaceKernel(input), adjoint_(input.system.adjoint), baths_(input.model.baths.size()) {
+    const Correction correction = input.closure.correction();
+    if (correction != Correction::none) {
+      form_ = is_time_local(correction) ? Form::product : Form::elementwise;
     }
-    for (const double a : input.eigenbasis.energies) {
-      for (const double b : input.eigenbasis.energies) frequencies_.push_back(a - b);
+    std::size_t size = 0;
+    for (std::size_t side = 0; side < sides(); ++side) {
+      const Space& own = space(input.system, side);
+      energies_[side] = own.framed_energies();
+      for (double& energy : energies_[side]) energy *= adjoint_ ? -1 : 1;
+      for (const Bath& bath : own.model.baths) couplings_[side].push_back(factorize(bath.coupling));
+      offsets_[side] = size;
+      const simd::FaceShape& face = layout_.shapes[side];
+      size += 2 * face.rows * (form_ == Form::product ? face.rows : face.cell);
     }
-    for (const LinkOperator& link : input.links.operators) {
-      const double direct = link.reads_direct ? 1 : 0;
-      const double partner = link.reads_partner ? 1 : 0;
-      links_.push_back({direct * link.left.real(), direct * link.right.real(),
-                        partner * link.left.imag(), partner * link.right.imag(), link.bath});
-    }
-    if (input.closure.correction() != Correction::none) tabulate_closure(input, rotated);
+    if (form_ == Form::none) return;
+    tables_ = ClassTables(input, size, form_ == Form::elementwise,
+                          [&](std::size_t bath, const ClosureTerms::Values& values, double* table) {
+                            for (std::size_t side = 0; side < sides(); ++side) {
+                              fill(input, side, bath, seen_from(side, values).left,
+                                   table + offsets_[side]);
+                            }
+                          });
   }
 
   Kernel kind() const override { return Kernel::dense; }
-  std::size_t chunk_rows() const override {
-    return std::clamp<std::size_t>(16000 / (d_ * d_ * d_ * (is_complex_.size() + 1)), 2, 32);
+  std::size_t scratch_size() const override {
+    return simd::dense_slots * layout_.slot + tables_.view().size;
   }
-  std::size_t scratch_size() const override { return simd::dense_scratch_matrices * d_ * d_; }
-  std::size_t bytes() const override {
-    return couplings_.size() * sizeof(double) + tables_.bytes() + class_of_.bytes();
-  }
+  std::size_t bytes() const override { return tables_.bytes(); }
   void compute(const simd::Rows& rows, std::size_t) override {
-    simd_.dense({is_complex_.size(), couplings_.data(), is_complex_.data(), frequencies_.data(),
-                 links_.data(), form_, tables_.data(), class_of_.data()},
-                rows);
+    simd_.dense(
+        {layout_, form_, adjoint_, baths_, links_.data(), {side(0), side(1)}, tables_.view()},
+        rows);
   }
 
  private:
-  // Only D is stored: D̄ of n is the adjoint of D of n̄.
-  void tabulate_closure(const KernelInput& input, const std::vector<Matrix>& couplings) {
-    form_ = input.closure.correction() == Correction::rf2 ? Form::redfield : Form::elementwise;
-    const std::size_t baths = couplings.size();
-    std::vector<std::size_t> channels(baths);
-    std::iota(channels.begin(), channels.end(), std::size_t{0});
-    BlockClasses classes(input.team, input.set, input.closure, channels, baths,
-                         [&](std::size_t ado) { return input.closure_decay(ado); });
-    tables_ = input.allocate(classes.size() * 2 * d_ * d_);
-    input.team.for_ranges(classes.size(), 4, [&](std::size_t begin, std::size_t end) {
-      for (std::size_t c = begin; c < end; ++c) {
-        const std::size_t ado = classes.examples[c] / baths;
-        const std::size_t bath = classes.examples[c] % baths;
-        Matrix table =
-            input.closure.evaluate(bath, input.closure_decay(ado), input.weights(ado)).left;
-        for (std::size_t e = 0; form_ == Form::redfield && e < d_ * d_; ++e) {
-          table.data()[e] *= couplings[bath].data()[e];
-        }
-        split(table, &tables_[c * 2 * d_ * d_]);
-      }
-    });
-    class_of_ = std::move(classes.class_of);
+  simd::DenseKernel::Side side(std::size_t i) const {
+    return {energies_[i].data(), couplings_[i].data(), offsets_[i]};
   }
 
-  const simd::Table& simd_;
-  std::size_t d_;
-  std::vector<double> couplings_;
-  std::vector<std::uint8_t> is_complex_;
-  std::vector<double> frequencies_;
-  std::vector<simd::DenseLink> links_;
+  // Two thin products take the place of one if the rank is well below half.
+  simd::Coupling factorize(const Matrix& coupling) {
+    const std::size_t d = coupling.dimension();
+    const Factors factors(coupling);
+    const std::size_t rank = factors.values.size();
+    if (5 * rank > 2 * d) return {d, planes_.emplace_back(coupling).factor(), {}};
+    const simd::Factor outer = planes_.emplace_back(d, rank, std::cref(factors.vectors)).factor();
+    const auto inner = [&](std::size_t r, std::size_t a) {
+      return factors.values[r] * std::conj(factors.vectors(a, r));
+    };
+    return {rank, outer, planes_.emplace_back(rank, d, inner).factor()};
+  }
+
+  void fill(const KernelInput& input, std::size_t side, std::size_t bath, const Matrix& values,
+            double* table) const {
+    const simd::FaceShape& face = layout_.shapes[side];
+    const Matrix& v = space(input.system, side).model.baths[bath].coupling;
+    const bool product = form_ == Form::product;
+    const bool constant = input.closure.correction() == Correction::ishizaki_tanimura;
+    const std::size_t stride = product ? face.rows : face.cell;
+    for (std::size_t a = 0; a < face.rows; ++a) {
+      for (std::size_t b = 0; b < (product ? face.rows : face.length); ++b) {
+        Complex value = values(0, 0);
+        if (product) {
+          value = adjoint_ ? -values(b, a) * v(b, a) : values(a, b) * v(a, b);
+        } else if (!constant && face.columns > 1) {
+          value = values(a, b);
+        }
+        table[a * stride + b] = value.real();
+        table[(face.rows + a) * stride + b] = adjoint_ ? -value.imag() : value.imag();
+      }
+    }
+  }
+
+  bool adjoint_;
+  std::size_t baths_;
   Form form_ = Form::none;
-  Buffer<double> tables_;
-  Buffer<std::uint32_t> class_of_;
+  std::vector<Planes> planes_;
+  std::array<std::vector<double>, 2> energies_;
+  std::array<std::vector<simd::Coupling>, 2> couplings_;
+  std::array<std::size_t, 2> offsets_{};
 };
 
 }  // namespace

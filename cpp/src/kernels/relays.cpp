@@ -1,10 +1,23 @@
 #include "kernels/relays.hpp"
 
 #include <algorithm>
+#include <set>
 #include <tuple>
 #include <utility>
 
 namespace heomx::detail {
+
+std::size_t site_of(const Matrix& coupling) {
+  const std::vector<std::size_t> sites = sites_of(coupling);
+  return sites.empty() ? 0 : sites[0];
+}
+
+std::vector<std::uint32_t> coupled_sites(const Model& model) {
+  std::set<std::uint32_t> sites;
+  for (const Bath& bath : model.baths)
+    sites.insert(static_cast<std::uint32_t>(site_of(bath.coupling)));
+  return {sites.begin(), sites.end()};
+}
 
 RelayPlan::RelayPlan(double ados, double inner, std::size_t d, std::size_t channels,
                      std::size_t width) {

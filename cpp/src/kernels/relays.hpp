@@ -15,6 +15,11 @@
 
 namespace heomx::detail {
 
+/// The site j of a coupling v|j⟩⟨j|.
+std::size_t site_of(const Matrix& coupling);
+/// The sites that have a bath, in order, for a model whose couplings all have that form.
+std::vector<std::uint32_t> coupled_sites(const Model& model);
+
 /// The relays that a hierarchy gets: as many as fit in the room of one state vector.
 struct RelayPlan {
   RelayPlan() = default;

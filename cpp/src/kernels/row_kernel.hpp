@@ -4,7 +4,6 @@
 #include <cstddef>
 #include <cstdint>
 #include <memory>
-#include <optional>
 #include <vector>
 
 #include "closure/closure_terms.hpp"
@@ -20,8 +19,9 @@ namespace heomx::detail {
 /// What a kernel is built from.
 struct KernelInput {
   Team& team;
+  const System& system;
+  /// Of the left space.
   const Model& model;
-  const Eigenbasis& eigenbasis;
   const AdoSet& set;
   const ClosureTerms& closure;
   /// A kernel may take terms out of it, to work them out in its own way.
@@ -63,23 +63,11 @@ class RowKernel {
   virtual std::size_t relay_bytes() const { return 0; }
 };
 
-/// The site kernel's exact blocks may take this much more than one state vector.
-constexpr double spare_block_bytes = 24e6;
-
-/// The site j of a coupling v|j⟩⟨j|, if that is its form.
-std::optional<std::size_t> site_of(const Matrix& coupling);
-
-/// The sites that have a bath, in order, for a model whose couplings all have that form.
-std::vector<std::uint32_t> coupled_sites(const Model& model);
-
-/// The kernel to try first: small, site or dense. Throws if `wanted` cannot serve the model.
-Kernel kernel_family(const Model& model, const Closure& closure, Kernel wanted);
-
 std::unique_ptr<RowKernel> make_small_kernel(const KernelInput& input);
-/// Collective. Null if `wanted` is automatic, and the blocks can be neither shared nor
+/// Collective. Null if it was not asked for, and its blocks can be neither shared nor
 /// interpolated.
-std::unique_ptr<RowKernel> make_site_kernel(const KernelInput& input, Kernel wanted);
-/// Works in the eigenbasis of H.
+std::unique_ptr<RowKernel> make_site_kernel(const KernelInput& input);
+std::unique_ptr<RowKernel> make_diagonal_kernel(const KernelInput& input);
 std::unique_ptr<RowKernel> make_dense_kernel(const KernelInput& input);
 
 }  // namespace heomx::detail

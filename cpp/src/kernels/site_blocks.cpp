@@ -5,14 +5,14 @@ namespace heomx::detail {
 SiteBlocks::SiteBlocks(const KernelInput& input)
     : input_(input),
       d_(input.model.hamiltonian.dimension()),
-      panels_(std::make_shared<SitePanels>(input.model.hamiltonian,
-                                           input.closure.correction() == Correction::nz2,
-                                           input.simd.width)),
-      u_adjoint_(adjoint(input.eigenbasis.vectors)) {
+      hamiltonian_(input.system.left().framed_hamiltonian()),
+      panels_(std::make_shared<SitePanels>(
+          hamiltonian_, input.closure.correction() == Correction::nz2, input.simd.width)),
+      u_adjoint_(adjoint(input.system.left().eigenbasis.vectors)) {
   for (const Bath& bath : input.model.baths) {
-    site_of_bath_.push_back(site_of(bath.coupling).value_or(0));
+    site_of_bath_.push_back(site_of(bath.coupling));
   }
-  const Matrix& u = input.eigenbasis.vectors;
+  const Matrix& u = input.system.left().eigenbasis.vectors;
   for (std::size_t j = 0; j < d_; ++j) {
     Matrix w = u;
     for (std::size_t e = 0; e < d_ * d_; ++e) w.data()[e] *= std::conj(u(j, e % d_));
@@ -37,9 +37,9 @@ ClosureTerms::Values SiteBlocks::evaluate(std::size_t site, Complex decay,
 //   column from column   −U Ḡ U† − iH          row from column     (W* D̄ W†)ᵀ
 void SiteBlocks::add(std::size_t site, const ClosureTerms::Values& values, bool with_hamiltonian,
                      double* direct, double* partner) const {
-  const Matrix& u = input_.eigenbasis.vectors;
-  const Matrix& h = input_.model.hamiltonian;
-  Workpiece work(input_.simd, d_);
+  const Matrix& u = input_.system.left().eigenbasis.vectors;
+  const Matrix& h = hamiltonian_;
+  Workpiece work(input_.simd, d_, d_);
   enum Line : std::uint8_t { row, column };
   std::vector<double> real(4 * d_ * d_);
   std::vector<double> imaginary(4 * d_ * d_);

@@ -34,6 +34,7 @@ class SiteBlocks {
 
   const KernelInput& input_;
   std::size_t d_;
+  Matrix hamiltonian_;
   std::vector<std::size_t> site_of_bath_;
   std::shared_ptr<const SitePanels> panels_;
   Planes u_adjoint_;

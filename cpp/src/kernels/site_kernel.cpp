@@ -1,11 +1,8 @@
 // Tables for couplings v|j⟩⟨j|: shared blocks, and a schedule that keeps them in cache.
 #include <algorithm>
 
-#include "closure/block_classes.hpp"
-#include "closure/decay_grid.hpp"
-#include "kernels/row_kernel.hpp"
+#include "kernels/class_tables.hpp"
 #include "kernels/site_blocks.hpp"
-#include "support/checks.hpp"
 
 namespace heomx::detail {
 namespace {
@@ -18,14 +15,13 @@ std::size_t rows_per_chunk(std::size_t ados, std::size_t scratch_per_row) {
 
 class SiteKernel final : public RowKernel {
  public:
-  /// With a grid, `classes` go by its intervals and the blocks are polynomials.
-  SiteKernel(const KernelInput& input, const SiteBlocks& blocks, const BlockClasses& classes,
-             const DecayGrid* grid)
+  SiteKernel(const KernelInput& input, const SiteBlocks& blocks, const TableClasses& found)
       : simd_(input.simd),
         d_(input.model.hamiltonian.dimension()),
         panels_(blocks.panels()),
         chunk_rows_(rows_per_chunk(input.set.own.size(), d_ * panels_->cross_size())),
-        powers_(grid != nullptr ? DecayGrid::nodes : 1) {
+        powers_(found.powers()),
+        abscissas_(found.abscissas(input)) {
     std::vector<std::uint32_t> sites = coupled_sites(input.model);
     for (const LinkOperator& link : input.links.operators) {
       const std::size_t site = blocks.site_of_bath()[link.bath];
@@ -41,14 +37,7 @@ class SiteKernel final : public RowKernel {
       relays_ = Relays(input.team, input.links, links_, std::move(sites), input.set.own.size(),
                        input.inner, chunk_rows_, panels_->cross_size(), input.relays.copies);
     }
-    const Buffer<std::uint64_t> first_block = tabulate(input, blocks, classes, grid);
-    if (grid != nullptr) {
-      abscissas_ = Buffer<double>(input.set.own.size());
-      input.team.for_items(abscissas_.size(), [&](std::size_t ado) {
-        abscissas_[ado] = grid->abscissa(input.decay(ado).real());
-      });
-    }
-    group_ados(input, classes, first_block);
+    group_ados(input, found.classes, tabulate(input, blocks, found));
   }
 
   Kernel kind() const override { return powers_ > 1 ? Kernel::interpolated : Kernel::site; }
@@ -81,7 +70,8 @@ class SiteKernel final : public RowKernel {
 
   // Returns each class's first block. A class of paired ADOs has a second, which reads M_n̄.
   Buffer<std::uint64_t> tabulate(const KernelInput& input, const SiteBlocks& blocks,
-                                 const BlockClasses& classes, const DecayGrid* grid) {
+                                 const TableClasses& found) {
+    const BlockClasses& classes = found.classes;
     Buffer<std::uint64_t> first = input.team.filled<std::uint64_t>(classes.size() + 1, 0);
     input.team.for_items(classes.size(), [&](std::size_t c) {
       first[c] = input.set.own.partner_offset(classes.examples[c] / d_) == 0 ? 1 : 2;
@@ -95,20 +85,12 @@ class SiteKernel final : public RowKernel {
         const std::size_t ado = classes.examples[c] / d_;
         const std::size_t site = classes.examples[c] % d_;
         const std::vector<unsigned> weights = input.weights(ado);
-        double* direct = &blocks_[first[c] * stride];
-        if (grid == nullptr) {
-          blocks.add(site, blocks.evaluate(site, input.closure_decay(ado), weights), true, direct,
-                     &blocks_[(first[c + 1] - 1) * stride]);
-          continue;
-        }
-        std::vector<ClosureTerms::Values> polynomial(powers_, {Matrix(d_), Matrix(d_)});
-        const double interval = grid->interval(input.decay(ado).real());
-        for (std::size_t i = 0; i < powers_; ++i) {
-          const auto values = blocks.evaluate(site, grid->decay_at_node(interval, i), weights);
-          for (std::size_t p = 0; p < powers_; ++p) polynomial[p].add(grid->weight(i, p), values);
-        }
-        for (std::size_t p = powers_; p-- > 0; direct += blocks.block_size()) {
-          blocks.add(site, polynomial[p], p == 0, direct, direct);
+        const auto at = [&](Complex decay) { return blocks.evaluate(site, decay, weights); };
+        const std::vector<ClosureTerms::Values> values = found.values(input, ado, at);
+        for (std::size_t p = 0; p < powers_; ++p) {
+          double* power = &blocks_[p * blocks.block_size()];
+          blocks.add(site, values[p], p + 1 == powers_, power + first[c] * stride,
+                     power + (first[c + 1] - 1) * stride);
         }
       }
     });
@@ -172,11 +154,11 @@ class SiteKernel final : public RowKernel {
   std::shared_ptr<const SitePanels> panels_;
   std::size_t chunk_rows_;
   std::size_t powers_;
+  Buffer<double> abscissas_;
 
   std::vector<simd::SiteLink> links_;
   Relays relays_;
   Buffer<double> blocks_;
-  Buffer<double> abscissas_;
 
   RowLists<simd::SiteGroup> groups_;
   RowLists<std::uint8_t> members_;
@@ -184,34 +166,17 @@ class SiteKernel final : public RowKernel {
 
 }  // namespace
 
-std::unique_ptr<RowKernel> make_site_kernel(const KernelInput& input, Kernel wanted) {
+std::unique_ptr<RowKernel> make_site_kernel(const KernelInput& input) {
   const SiteBlocks blocks(input);
-  const std::size_t d = input.model.hamiltonian.dimension();
-  const auto classify = [&](const std::function<Complex(std::size_t)>& decay) {
-    return BlockClasses(input.team, input.set, input.closure, blocks.site_of_bath(), d, decay);
-  };
-  const bool real_rates = !has_complex_rates(input.set.modes);
-  require(real_rates || wanted != Kernel::interpolated, "the interpolated kernel needs real rates");
-
-  const BlockClasses shared = classify([&](std::size_t ado) { return input.closure_decay(ado); });
-  const auto bytes = static_cast<double>(shared.size() * blocks.block_size() * sizeof(double));
-  const auto state_bytes = static_cast<double>(input.set.own.size() * d * d * sizeof(double));
-  const bool affordable = bytes <= spare_block_bytes + state_bytes;
-  if (!real_rates && wanted == Kernel::automatic) {
-    // The dense kernel's tables are at most a quarter the size, but it does d times the work. It
-    // has another basis, so all ranks must choose alike.
-    if (input.ranks.any(!affordable && 4 * bytes > input.memory)) return nullptr;
+  const std::size_t block_bytes = blocks.block_size() * sizeof(double);
+  const TableClasses found(input, {blocks.site_of_bath(), input.system.shape.rows}, block_bytes);
+  if (has_complex_rates(input.set.modes) && input.system.choice.wanted == Kernel::automatic) {
+    // The diagonal kernel's tables are at most a quarter the size. Ranks choose alike, so that
+    // results do not depend on how the hierarchy is cut.
+    const auto bytes = static_cast<double>(found.classes.size() * block_bytes);
+    if (input.ranks.any(!found.affordable && 4 * bytes > input.memory)) return nullptr;
   }
-  if (wanted == Kernel::interpolated ||
-      (wanted == Kernel::automatic && real_rates && !affordable)) {
-    const DecayGrid grid(input.closure.slowest_rate());
-    const BlockClasses coarse =
-        classify([&](std::size_t ado) { return grid.interval(input.decay(ado).real()); });
-    if (wanted == Kernel::interpolated || 2 * DecayGrid::nodes * coarse.size() < shared.size()) {
-      return std::make_unique<SiteKernel>(input, blocks, coarse, &grid);
-    }
-  }
-  return std::make_unique<SiteKernel>(input, blocks, shared, nullptr);
+  return std::make_unique<SiteKernel>(input, blocks, found);
 }
 
 }  // namespace heomx::detail

@@ -11,7 +11,7 @@ namespace {
 // One bath's Ξ as a superoperator, which is linear in the values of D and D̄.
 class BathMap {
  public:
-  BathMap(const Matrix& coupling, const Eigenbasis& eigenbasis, bool redfield) {
+  BathMap(const Matrix& coupling, const Eigenbasis& eigenbasis, bool time_local) {
     const std::size_t d = coupling.dimension();
     const Matrix one = identity(d);
     const Matrix& u = eigenbasis.vectors;
@@ -29,9 +29,9 @@ class BathMap {
       const Matrix b = dyad(e % d, e % d, 1);
       const Matrix v_ab = dyad(e / d, e % d, rotated(e / d, e % d));
       left_.push_back(minus_commutator *
-                      (redfield ? superoperator(v_ab, one) : superoperator(a * coupling, b)));
+                      (time_local ? superoperator(v_ab, one) : superoperator(a * coupling, b)));
       right_.push_back(minus_commutator *
-                       (redfield ? superoperator(one, v_ab) : superoperator(a, coupling * b)));
+                       (time_local ? superoperator(one, v_ab) : superoperator(a, coupling * b)));
     }
   }
 
@@ -58,7 +58,7 @@ class SmallKernel final : public RowKernel {
         d_(input.model.hamiltonian.dimension()),
         padded_(d_ == 3 ? 12 : 4),
         classes_(input.team, input.set, input.closure,
-                 std::vector<std::size_t>(input.model.baths.size()), 1,
+                 {std::vector<std::size_t>(input.model.baths.size()), 1},
                  [&](std::size_t ado) { return snap(input.decay(ado)); }) {
     tabulate_links(input);
     tabulate_locals(input);
@@ -118,10 +118,10 @@ class SmallKernel final : public RowKernel {
     locals_ = input.allocate(classes_.size() * local_stride_ * block_size());
     std::vector<BathMap> maps;
     for (const Bath& bath : input.model.baths) {
-      maps.emplace_back(bath.coupling, input.eigenbasis,
-                        input.closure.correction() == Correction::rf2);
+      maps.emplace_back(bath.coupling, input.system.left().eigenbasis,
+                        is_time_local(input.closure.correction()));
     }
-    const Matrix& h = input.model.hamiltonian;
+    const Matrix h = input.system.left().framed_hamiltonian();
     const Matrix liouvillian = Complex(0, -1) * superoperator(h, identity(d_)) +
                                Complex(0, 1) * superoperator(identity(d_), h);
     input.team.for_ranges(classes_.size(), 32, [&](std::size_t begin, std::size_t end) {

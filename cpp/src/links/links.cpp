@@ -13,17 +13,19 @@ constexpr std::uint32_t from_child = 3;
 
 class OperatorList {
  public:
-  OperatorList(const AdoSet& set, const std::vector<bool>& complex_coupling,
-               std::vector<LinkOperator>& operators) {
+  OperatorList(const AdoSet& set, const System& system, std::vector<LinkOperator>& operators) {
     const Complex i(0, 1);
     for (std::size_t k = 0; k < set.modes.size(); ++k) {
       const Mode& mode = set.modes[k];
       first_.push_back(static_cast<std::uint32_t>(operators.size()));
       const double reciprocal = mode.scale > 0 ? 1 / mode.scale : 0;
+      // The other kernels take the real and imaginary parts of V apart themselves.
+      const bool complex_coupling = system.choice.kernel == Kernel::small &&
+                                    !is_real(system.left().model.baths[mode.bath].coupling);
       const auto add = [&](Complex left, Complex right) {
         const bool re = left.real() != 0 || right.real() != 0;
         const bool im = left.imag() != 0 || right.imag() != 0;
-        const bool mixed = complex_coupling[mode.bath] && (re || im);
+        const bool mixed = complex_coupling && (re || im);
         operators.push_back({mode.bath, left, right, true, true});
         operators.push_back({mode.bath, left, right, true, false});
         operators.push_back({mode.bath, left, right, false, true});
@@ -32,8 +34,16 @@ class OperatorList {
       // One more than a member can have, for the outside ADOs.
       for (std::uint64_t count = 1; count <= set.membership.most(k) + 1; ++count) {
         const double root = std::sqrt(static_cast<double>(count));
-        add(-i * root * reciprocal * mode.a, i * root * reciprocal * mode.b);
-        add(-i * root * mode.scale, i * root * mode.scale);
+        const Complex up_left = -i * root * reciprocal * mode.a;
+        const Complex up_right = i * root * reciprocal * mode.b;
+        const Complex down = i * root * mode.scale;
+        if (system.adjoint) {
+          add(down, -down);
+          add(std::conj(up_left), std::conj(up_right));
+        } else {
+          add(up_left, up_right);
+          add(-down, down);
+        }
       }
     }
   }
@@ -61,14 +71,13 @@ class OperatorList {
 
 }  // namespace
 
-Links::Links(Team& team, const Graph& graph, const std::vector<bool>& complex_coupling)
-    : partners(graph.slots()) {
+Links::Links(Team& team, const Graph& graph, const System& system) : partners(graph.slots()) {
   const AdoSet& set = graph.set();
   team.for_items(graph.slots(), [&](std::size_t slot) {
-    partners[slot] = static_cast<std::int8_t>(graph.partner_offset(slot));
+    partners[slot] = static_cast<std::int8_t>(system.shape.packed ? graph.partner_offset(slot) : 0);
   });
 
-  const OperatorList list(set, complex_coupling, operators);
+  const OperatorList list(set, system, operators);
   const auto produce_terms = [&](std::size_t child, const auto& emit) {
     graph.for_parents(child, [&](Key key, Quanta q) {
       const std::size_t parent = graph.find(key);

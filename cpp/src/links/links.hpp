@@ -8,6 +8,7 @@
 #include "hierarchy/graph.hpp"
 #include "simd/table.hpp"
 #include "support/row_lists.hpp"
+#include "system/system.hpp"
 
 namespace heomx::detail {
 
@@ -27,8 +28,7 @@ struct Sibling {
 };
 
 struct Links {
-  /// `complex_coupling[j]` says whether V_j has an imaginary part in the kernel's basis.
-  Links(Team& team, const Graph& graph, const std::vector<bool>& complex_coupling);
+  Links(Team& team, const Graph& graph, const System& system);
 
   std::size_t bytes() const { return terms.bytes() + siblings.bytes() + partners.bytes(); }
 
@@ -38,7 +38,7 @@ struct Links {
   RowLists<simd::Term> terms;
   /// The transfers into each own ADO; empty if the baths have none.
   RowLists<Sibling> siblings;
-  /// The slot of n̄ minus that of n.
+  /// The slot of n̄ minus that of n, for packed ADOs. A block has no partner.
   Buffer<std::int8_t> partners;
 };
 

@@ -4,21 +4,15 @@
 #include <cmath>
 #include <cstddef>
 
-#include "heomx/settings.hpp"
+#include "system/system.hpp"
 
 namespace heomx::detail {
 
 /// Seconds for one row of the generator.
-inline double row_seconds(Kernel kernel, std::size_t dimension, std::size_t baths, double links) {
-  const auto d = static_cast<double>(dimension);
-  switch (kernel) {
-    case Kernel::small:
-      return 1e-9 * (4 + (d < 3 ? 2.5 : 14) * (links + 0.5));
-    case Kernel::dense:
-      return 1e-9 * (static_cast<double>(baths) + 0.3) * (60 + 2 * d * d + 0.2 * d * d * d);
-    default:
-      return 1e-9 * (30 + (kernel == Kernel::site ? 0.35 : 1.8) * d * d * d + 5 * d * links);
-  }
+inline double row_seconds(const System& system, double links) {
+  const auto d = static_cast<double>(system.shape.rows);
+  const double link = system.choice.kernel == Kernel::small ? (d < 3 ? 2.5 : 14) : 5 * d;
+  return static_cast<double>(system.shape.states) * system.choice.seconds + 1e-9 * link * links;
 }
 
 /// Seconds for an application to no rows at all.

@@ -18,14 +18,17 @@ double Dynamics::vector_bytes() const {
          static_cast<double>(root_size() * sizeof(double));
 }
 
-double Dynamics::apply(const double* x, simd::Update update) {
+double Dynamics::apply(const double* x, simd::Update update, std::vector<ExtraTerm> extra) {
   pacer_.tick();
   double squares = 0;
   for (std::size_t part = 0; part < parts_; ++part) {
-    squares += generator_.apply(team_, x, update);
+    squares += generator_.apply(team_, x, update, extra);
     x += generator_.size();
     update.y += generator_.size();
     if (update.sum != nullptr) update.sum += generator_.size();
+    for (ExtraTerm& term : extra) {
+      for (const double*& vector : term.vectors) vector += generator_.size();
+    }
   }
   ++applications_;
   return std::sqrt(poll_with(squares));
@@ -54,9 +57,9 @@ void Dynamics::rethrow_failure() const {
   if (failure_) std::rethrow_exception(failure_);
 }
 
-void Dynamics::add(const SystemMap& map, const double* x, double* y) {
+void Dynamics::turn(double* x, double time) {
   for (std::size_t part = 0; part < parts_; ++part) {
-    generator_.add(team_, map, x + part * generator_.size(), y + part * generator_.size());
+    generator_.turn(team_, x + part * generator_.size(), time);
   }
 }
 

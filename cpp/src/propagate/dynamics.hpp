@@ -32,10 +32,10 @@ class Dynamics {
   double vector_bytes() const;
   Buffer<double> allocate() const { return Buffer<double>(size()); }
 
-  /// Carries out `update` on x and Lx, asks the monitor, and returns ‖y‖.
-  double apply(const double* x, simd::Update update);
-  /// y += map(x).
-  void add(const SystemMap& map, const double* x, double* y);
+  /// Carries out `update` on x and Lx, asks the monitor, and returns ‖y‖. L is in the frame.
+  double apply(const double* x, simd::Update update, std::vector<ExtraTerm> extra = {});
+  /// Multiplies x by the phases that the frame has left out over `time`.
+  void turn(double* x, double time);
   std::vector<double> dots(const Vectors& vectors, const double* x);
   double norm(const double* x);
   /// out = Σ_j weights[j] vectors[j], which may include `out`. Returns ‖out‖.
@@ -45,7 +45,7 @@ class Dynamics {
   std::vector<double> orthogonalize(Vectors basis, const std::vector<double>& norms, double* w);
 
   /// Numbers in the ρ_0 rows of a vector.
-  std::size_t root_size() const { return parts_ * generator_.dimension() * generator_.dimension(); }
+  std::size_t root_size() const { return parts_ * generator_.shape().elements(); }
   /// Appends the ρ_0 rows of x. They are zero except on rank 0, until share() has summed them.
   void append_root(const double* x, std::vector<double>& roots) const;
   void share(std::vector<double>& values) const;

@@ -5,7 +5,6 @@
 #include <utility>
 
 #include "heomx/errors.hpp"
-#include "hierarchy/packing.hpp"
 #include "propagate/costs.hpp"
 #include "propagate/leja_basis.hpp"
 #include "propagate/stepper.hpp"
@@ -22,7 +21,7 @@ constexpr double diverged_hierarchy = 1e13;
 class Evolution {
  public:
   Evolution(Dynamics& dynamics, State& state, const std::vector<double>& times,
-            const Observer& observer, const EvolveOptions& options, double memory)
+            const RootObserver& observer, const EvolveOptions& options, double memory)
       : dynamics_(dynamics),
         generator_(dynamics.generator()),
         state_(state),
@@ -35,7 +34,7 @@ class Evolution {
     require(std::isfinite(norm_), "state has an entry that is NaN or infinite");
     read_root();
     // The ADOs of a state such as A · ρ_steady can matter while its own ρ is zero.
-    if (state.scale == 0) state.scale = std::max(trace_norm(rho()), norm_);
+    if (state.scale == 0) state.scale = std::max(root_scale(), norm_);
     require(state.scale == 0 || (state.scale > 1e-100 && state.scale < 1e100),
             "state has the size ", state.scale,
             ", whose square is near the limits of floating point; scale it towards one");
@@ -87,10 +86,9 @@ class Evolution {
       return Propagator::leja;
     }
     const double terms = leja_start().terms(duration_, options_.tolerance);
-    const std::size_t d = generator_.dimension();
     const double application_seconds =
         application_overhead +
-        size / static_cast<double>(d * d) * row_seconds(generator_.kernel(), d, 2, 2);
+        static_cast<double>(generator_.set().total) * row_seconds(generator_.system(), 2);
     const double series_seconds = terms * application_seconds;
     return dense_seconds(size, reach(), static_cast<double>(times_.size())) < series_seconds
                ? Propagator::dense
@@ -152,8 +150,9 @@ class Evolution {
       driven = piece_at(drive, start, end) != nullptr || driven;
     Stepper& stepper = driven ? driven_stepper() : static_stepper();
     const double next_output = times_[report_.outputs];
-    const StepRequest request{start, end - start, next_output - start,
-                              options_.tolerance * state_.scale / duration_, norm_};
+    const StepRequest request{
+        start, end - start, next_output - start, options_.tolerance * state_.scale / duration_,
+        norm_, driven};
     dynamics_.progress = start;
     const Step step = stepper.step(state_.data(), request);
     if (step.length == 0) {
@@ -164,6 +163,8 @@ class Evolution {
     if (step.length == request.to_output) state_.time = next_output;
     if (step.length == request.span) state_.time = end;
     norm_ = step.norm;
+    framed_ = !driven;
+    if (framed_) dynamics_.turn(state_.data(), state_.time - start);
     ++report_.steps;
     report_.error += step.error / state_.scale;
     emit_outputs(&stepper, start);
@@ -176,21 +177,21 @@ class Evolution {
       for (const double value : root_) squares += value * value;
       if (!(std::sqrt(squares) <= diverged_root * state_.scale)) diverge(time);
     };
-    const auto emit = [&](double time) {
-      if (observer_) dynamics_.guard([&] { observer_(time, rho()); });
+    const auto emit = [&](double time, double unturned) {
+      if (observer_) dynamics_.guard([&] { observer_(time, root(unturned)); });
       ++report_.outputs;
     };
     while (report_.outputs < times_.size() && times_[report_.outputs] < state_.time) {
       const double time = times_[report_.outputs];
       if (stepper != nullptr) stepper->root(time - start, root_);
       check(time);
-      emit(time);
+      emit(time, framed_ ? time - start : 0);
     }
     read_root();
     check(state_.time);
     if (!(norm_ <= diverged_hierarchy * state_.scale)) diverge(state_.time);
     while (report_.outputs < times_.size() && times_[report_.outputs] == state_.time)
-      emit(state_.time);
+      emit(state_.time, 0);
   }
 
   [[noreturn]] void diverge(double time) {
@@ -204,21 +205,33 @@ class Evolution {
     dynamics_.share(root_);
   }
 
-  Matrix rho() const {
-    const std::size_t d = generator_.dimension();
-    return generator_.to_model(unpack(d, root_.data(), root_.data(), dynamics_.parts(), d * d));
+  std::vector<Complex> root(double unturned) const {
+    return generator_.root(root_.data(), dynamics_.parts(), unturned);
+  }
+
+  // The trace norm of ρ, or for a block a bound on it.
+  double root_scale() const {
+    const AdoShape& shape = generator_.shape();
+    if (!shape.packed)
+      return norm_ * std::sqrt(static_cast<double>(std::min(shape.rows, shape.columns)));
+    const std::vector<Complex> values = root(0);
+    Matrix rho(shape.rows);
+    std::copy(values.begin(), values.end(), rho.data());
+    return trace_norm(rho);
   }
 
   Dynamics& dynamics_;
   Generator& generator_;
   State& state_;
   const std::vector<double>& times_;
-  const Observer& observer_;
+  const RootObserver& observer_;
   const EvolveOptions& options_;
   double memory_;
   double duration_;
   double norm_;
   double held_ = 1;
+  /// Whether the last step was taken in the frame.
+  bool framed_ = false;
   std::vector<double> root_;
   Propagator static_kind_ = Propagator::automatic;
   std::optional<LejaStart> leja_start_;
@@ -230,7 +243,7 @@ class Evolution {
 }  // namespace
 
 Report evolve(Dynamics& dynamics, State& state, const std::vector<double>& times,
-              const Observer& observer, const EvolveOptions& options, double memory) {
+              const RootObserver& observer, const EvolveOptions& options, double memory) {
   return Evolution(dynamics, state, times, observer, options, memory).run();
 }
 

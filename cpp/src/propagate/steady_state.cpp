@@ -16,11 +16,12 @@ namespace heomx::detail {
 namespace {
 
 // rates(b, a) is the golden-rule rate from eigenstate a to b. The diagonal measures dephasing.
-Matrix golden_rule_rates(const Model& model, const Generator& generator) {
-  const Eigenbasis& eigenbasis = generator.eigenbasis();
+Matrix golden_rule_rates(const Generator& generator) {
+  const Model& model = generator.system().left().model;
+  const Eigenbasis& eigenbasis = generator.system().left().eigenbasis;
   const std::vector<Mode>& modes = generator.set().modes;
-  const ClosureTerms whole(model, {Correction::rf2, Terminator::diagonal}, modes, eigenbasis);
-  const std::size_t d = generator.dimension();
+  const ClosureTerms whole(generator.system(), {Correction::rf2, Terminator::diagonal});
+  const std::size_t d = generator.shape().rows;
   Matrix rates(d);
   for (std::size_t j = 0; j < model.baths.size(); ++j) {
     const Matrix v = eigenbasis.into(model.baths[j].coupling);
@@ -39,13 +40,13 @@ Matrix golden_rule_rates(const Model& model, const Generator& generator) {
 
 class PreconditionedEquations {
  public:
-  PreconditionedEquations(Dynamics& dynamics, const Model& model)
+  explicit PreconditionedEquations(Dynamics& dynamics)
       : dynamics_(dynamics),
         generator_(dynamics.generator()),
-        d_(generator_.dimension()),
+        d_(generator_.shape().rows),
         resolvent_(generator_.resolvent()),
         coherences_(d_) {
-    Matrix master = golden_rule_rates(model, generator_);
+    Matrix master = golden_rule_rates(generator_);
     std::vector<double> widths(d_);
     for (std::size_t e = 0; e < d_ * d_; ++e) widths[e % d_] += master.data()[e].real() / 2;
     kappa_ = *std::max_element(widths.begin(), widths.end());
@@ -53,7 +54,7 @@ class PreconditionedEquations {
       kappa_ = std::max(kappa_, 1e-8 * std::abs(corner));
     }
     if (kappa_ == 0) kappa_ = 1;  // L is zero.
-    const std::vector<double>& energies = generator_.eigenbasis().energies;
+    const std::vector<double>& energies = generator_.system().left().eigenbasis.energies;
     for (std::size_t a = 0; a < d_; ++a) {
       master(a, a) -= 2 * widths[a];
       for (std::size_t b = 0; b < d_; ++b) {
@@ -73,7 +74,7 @@ class PreconditionedEquations {
 
   /// y = factor · P (L x − κ e (Tr x_0 − target)), with P ≈ −L⁻¹.
   void apply(const double* x, double factor, double target, double* y) {
-    dynamics_.apply(x, {y, factor});
+    dynamics_.apply(x, {y, factor}, generator_.frame_terms(x));
     const double excess = factor * kappa_ * (trace(x) - target) / static_cast<double>(d_);
     for (std::size_t a = 0; a < d_ && holds_root(); ++a) y[a * (d_ + 1)] -= excess;
     generator_.transform(dynamics_.team(), y, [&](std::size_t ado, Workpiece& work) {
@@ -147,13 +148,13 @@ class LeastSquares {
 
 }  // namespace
 
-SteadyReport solve_steady_state(Dynamics& dynamics, const Model& model, double* x, double tolerance,
+SteadyReport solve_steady_state(Dynamics& dynamics, double* x, double tolerance,
                                 std::size_t max_iterations, double memory) {
   const double vector_bytes = dynamics.vector_bytes();
   check_memory(least_steady_vectors * vector_bytes, memory,
                static_cast<double>(dynamics.generator().set().total), "for its steady state");
   const auto most = static_cast<std::size_t>(std::min(memory / vector_bytes - 2, 2000.0));
-  PreconditionedEquations equations(dynamics, model);
+  PreconditionedEquations equations(dynamics);
   const double target = equations.trace(x);
   std::vector<Buffer<double>> storage;
   const auto vector = [&](std::size_t j) {

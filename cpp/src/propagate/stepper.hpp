@@ -24,6 +24,8 @@ struct StepRequest {
   double error_rate;
   /// ‖x‖, which is not zero.
   double norm;
+  /// A drive does not commute with the frame, so only undriven steps are taken in it.
+  bool driven;
 
   /// The nearest length that the clock can follow exactly.
   double on_clock(double length) const {
@@ -60,7 +62,7 @@ constexpr std::size_t leja_vectors = 4;
 /// The most coefficients of any piece, and at least one.
 std::size_t most_coefficients(const std::vector<Drive>& drives);
 /// For drives whose pieces have `coefficients` coefficients.
-constexpr std::size_t taylor_vectors(std::size_t coefficients) { return coefficients + 4; }
+constexpr std::size_t taylor_vectors(std::size_t coefficients) { return coefficients + 3; }
 
 std::unique_ptr<Stepper> make_arnoldi(Dynamics& dynamics, std::size_t vectors);
 std::unique_ptr<Stepper> make_leja(Dynamics& dynamics, LejaStart start);

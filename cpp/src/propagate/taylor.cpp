@@ -1,7 +1,8 @@
 // The Taylor series in time, for a driven system.
 //
 // Over a step of length h each drive is a polynomial Σ φ_m u^m in u = (t − t_0) / h. Then
-// x = Σ y_k u^k with (k + 1) y_{k+1} = h (L y_k − i Σ_drives Σ_m φ_m [X, y_{k−m}]).
+// x = exp(−μhu) Σ y_k u^k with (k + 1) y_{k+1} = h ((L + μ) y_k − i Σ_drives Σ_m φ_m [X, y_{k−m}]).
+// The shift μ brings the fastest decay nearer the origin, which saves a third of the terms.
 #include <cmath>
 #include <optional>
 
@@ -10,16 +11,34 @@
 namespace heomx::detail {
 namespace {
 
+// The share of the fastest decay to shift by. Fast modes weigh little, so it is below a half.
+constexpr double shifted_share = 0.38;
+// Steps grow until they take about so many terms, beyond those that only undo the shift.
+constexpr double usual_terms = 32;
+constexpr std::size_t most_terms = 160;
+// exp(μh) must stay far from overflow, and cannot save more terms beyond this.
+constexpr double largest_shift = 30;
+
+double shift_for(const Generator& generator) {
+  double fastest = 0;
+  for (const Complex corner : generator.spectral_corners())
+    fastest = std::max(fastest, -corner.real());
+  return shifted_share * fastest;
+}
+
 class Taylor final : public Stepper {
  public:
   Taylor(Dynamics& dynamics, const std::vector<Drive>& drives)
       : dynamics_(dynamics),
         drives_(drives),
-        mixed_(dynamics.allocate()),
         sum_(dynamics.allocate()),
-        longest_(6 / dynamics.generator().spectral_radius()) {
+        shift_(shift_for(dynamics.generator())) {
+    const Generator& generator = dynamics.generator();
+    longest_ = 6 / (generator.spectral_radius() +
+                    (drives.empty() ? 0 : generator.system().bandwidth(false)));
     for (const Drive& drive : drives) {
-      maps_.push_back(SystemMap::commutator(dynamics.generator().to_working(drive.matrix)));
+      const Matrix x = generator.system().left().into(drive.matrix);
+      maps_.push_back(SystemMap::commutator(generator.shape(), x, x));
       strengths_.push_back(Eigenbasis(drive.matrix).bandwidth());
     }
     ring_.resize(most_coefficients(drives) + 1);
@@ -34,15 +53,20 @@ class Taylor final : public Stepper {
         longest_ = length_ / 2;
         continue;
       }
-      if (roots_.size() < 32 * dynamics_.root_size()) longest_ = std::max(longest_, 1.25 * length_);
+      const std::size_t terms = roots_.size() / dynamics_.root_size();
+      const double room = (usual_terms + shift_ * length_) / static_cast<double>(terms);
+      if (room > 1) {
+        longest_ = std::max(longest_,
+                            std::min(std::max(1.25, 1.2 * room) * length_, largest_shift / shift_));
+      }
       dynamics_.share(roots_);
-      return {length_, *error, dynamics_.combine({sum_.data()}, {1.0}, x)};
+      return {length_, *error, dynamics_.combine({sum_.data()}, {std::exp(-shift_ * length_)}, x)};
     }
     return {0, 0, request.norm};
   }
 
   void root(double offset, std::vector<double>& out) override {
-    std::vector<double> powers{1.0};
+    std::vector<double> powers{std::exp(-shift_ * offset)};
     while (powers.size() < roots_.size() / out.size())
       powers.push_back(powers.back() * offset / length_);
     dynamics_.combine_rows(roots_, powers, out);
@@ -68,41 +92,47 @@ class Taylor final : public Stepper {
   std::optional<double> sum_series(const double* x, const StepRequest& request) {
     std::vector<std::vector<double>> polynomials;
     for (const Drive& drive : drives_) polynomials.push_back(polynomial(drive, request.time));
-    const double allowance = request.allowance(length_);
-    const double largest = std::max(allowance / (2 * epsilon), 100 * request.norm);
+    const double growth = std::exp(shift_ * length_);
+    const double allowance = growth * request.allowance(length_);
+    const double largest = std::max(allowance / (2 * epsilon), 100 * growth * request.norm);
     Dynamics::Vectors terms{x};
     std::vector<double> norms{request.norm};
     roots_.clear();
     dynamics_.append_root(x, roots_);
-    for (std::size_t k = 1; k < 64; ++k) {
+    for (std::size_t k = 1; k < most_terms; ++k) {
       double* next = ring_[k % ring_.size()].data();
       const double share = 1 / static_cast<double>(k);
-      dynamics_.apply(terms.back(), {next, length_ * share});
+      std::vector<ExtraTerm> extra;
+      if (request.driven) extra = dynamics_.generator().frame_terms(terms.back());
       // What the terms so far have yet to add through the drives.
       double pending = 0;
       for (std::size_t i = 0; i < drives_.size(); ++i) {
         const std::vector<double>& phi = polynomials[i];
-        Dynamics::Vectors earlier;
-        std::vector<double> weights;
+        ExtraTerm term{&maps_[i], {}, {}};
         for (std::size_t back = 0; back < std::min(phi.size(), k); ++back) {
-          earlier.push_back(terms[k - 1 - back]);
-          weights.push_back(phi[back] * share);
+          term.vectors.push_back(terms[k - 1 - back]);
+          term.weights.push_back(phi[back] / length_);
           for (std::size_t m = back + 1; m < phi.size(); ++m) {
             pending += strengths_[i] * std::abs(phi[m]) * norms[k - 1 - back] * share;
           }
         }
-        if (earlier.empty()) continue;
-        dynamics_.combine(earlier, weights, mixed_.data());
-        dynamics_.add(maps_[i], mixed_.data(), next);
+        if (!term.vectors.empty()) extra.push_back(std::move(term));
       }
+      simd::Update update{next, length_ * share, shift_ * length_ * share};
+      update.sum = sum_.data();
+      update.keep = k > 1;
+      update.sum_x = k == 1 ? 1 : 0;
+      update.sum_y = 1;
+      norms.push_back(dynamics_.apply(terms.back(), update, std::move(extra)));
       terms.push_back(next);
-      norms.push_back(dynamics_.norm(next));
       if (!(norms[k] <= largest)) break;
       dynamics_.append_root(next, roots_);
-      dynamics_.combine({k == 1 ? x : sum_.data(), next}, {1.0, 1.0}, sum_.data());
-      const double rest = norms[k] + pending;
+      // The shift alone makes the terms fall as a geometric series of this ratio.
+      const double ratio = shift_ * length_ / static_cast<double>(k + 1);
+      if (ratio >= 1) continue;
+      const double rest = (norms[k] + pending) * std::max(1.0, ratio / (1 - ratio));
       if (rest <= allowance / 2 && norms[k - 1] <= 16 * allowance) {
-        return rest + epsilon * *std::max_element(norms.begin(), norms.end());
+        return (rest + epsilon * *std::max_element(norms.begin(), norms.end())) / growth;
       }
     }
     return std::nullopt;
@@ -114,9 +144,9 @@ class Taylor final : public Stepper {
   /// ‖[X, ·]‖ of each drive.
   std::vector<double> strengths_;
   std::vector<Buffer<double>> ring_;
-  Buffer<double> mixed_;
   Buffer<double> sum_;
-  double longest_;
+  double shift_;
+  double longest_ = 0;
   double length_ = 0;
   std::vector<double> roots_;
 };

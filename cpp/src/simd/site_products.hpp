@@ -47,17 +47,17 @@ class BlockProducts {
   // Its start is enough for the hardware to fetch the rest.
   HEOMX_INLINE void prefetch_block(SiteGroup group) const {
     const size_t length = products_.block_size < 256 ? products_.block_size : 256;
-    for (size_t at = 0; at < length; at += line) __builtin_prefetch(block_of(group) + at);
+    for (size_t at = 0; at < length; at += cache_line) __builtin_prefetch(block_of(group) + at);
   }
 
   // A few lines with each tile, so that the wait for memory passes behind the arithmetic.
   template <size_t Lines>
   HEOMX_INLINE void prefetch_streams() {
-    if (fetched_ + Lines * line > fetch_end_) return;
+    if (fetched_ + Lines * cache_line > fetch_end_) return;
     HEOMX_UNROLL
     for (size_t k = 0; k < 3 * Lines; ++k)
-      __builtin_prefetch(streams_[k % 3] + fetched_ + k / 3 * line);
-    fetched_ += Lines * line;
+      __builtin_prefetch(streams_[k % 3] + fetched_ + k / 3 * cache_line);
+    fetched_ += Lines * cache_line;
   }
 
   // Twelve sums fill the registers.

@@ -85,7 +85,7 @@ class SiteRows {
     for (size_t row = 0; row < d(); ++row) __builtin_prefetch(top + row * d());
   }
   HEOMX_INLINE void prefetch_cross(const double* cross) const {
-    for (size_t at = 0; at < layout().size; at += line) __builtin_prefetch(cross + at);
+    for (size_t at = 0; at < layout().size; at += cache_line) __builtin_prefetch(cross + at);
   }
 
   [[gnu::noinline]] void add_links() const {

@@ -25,7 +25,7 @@ HEOMX_INLINE Vector<W> update_piece(const Update u, const double* derivative, co
 inline double update(const Update& shared, const Rows& rows) {
   const Update u = shared;
   const double* x = rows.own;
-  const size_t elements = rows.dimension * rows.dimension;
+  const size_t elements = rows.elements;
   const size_t start = rows.first * elements;
   const size_t length = rows.count * elements;
   const double* derivative = rows.out;

@@ -10,6 +10,8 @@
 #include <cstddef>
 #include <cstdint>
 
+#include "simd/faces.hpp"
+
 namespace heomx::detail::simd {
 
 /// One summand of a row: the link operator `op` applied to the array in `slot`.
@@ -35,8 +37,10 @@ struct Rows {
   const double* own;
   const double* extra;
   std::size_t own_count;
+  /// The rows of an ADO, and the numbers that it takes.
   std::size_t dimension;
-  /// d² numbers for each row, with room for one more vector.
+  std::size_t elements;
+  /// An ADO for each row, with room for one more vector.
   double* out;
   double* scratch;
   /// Like `own`: the arrays that the update will read, for a kernel to fetch early. May be null.
@@ -138,27 +142,6 @@ struct SiteKernel {
   SiteRelays relays;
 };
 
-/// A link as V P + Q V: the factors of M and of Mᵀ in P and in Q.
-struct DenseLink {
-  double left, right, left_transposed, right_transposed;
-  std::size_t bath;
-};
-
-/// In the eigenbasis of H. Matrices are d × d, with the imaginary part after the real one.
-struct DenseKernel {
-  enum class Form { none, elementwise, redfield };
-  std::size_t baths;
-  const double* couplings;
-  const std::uint8_t* is_complex;
-  const double* frequencies;
-  const DenseLink* links;
-  /// A table is D(γ + iω_ab), or Redfield's Λ.
-  Form form;
-  const double* tables;
-  const std::uint32_t* class_of;
-};
-constexpr std::size_t dense_scratch_matrices = 24;
-
 /// y = of_derivative · Lx + of_x · x + of_y · y, then sum = keep · sum + sum_x · x + sum_y · y.
 /// An array whose factor is zero is not read, and `sum` may be null.
 struct Update {
@@ -179,7 +162,11 @@ struct Table {
   void (*site)(const SiteKernel&, const Rows&);
   /// Fills the copies of the rows, and the sums that the terms name.
   void (*relay)(const SiteKernel&, const Rows&);
+  void (*diagonal)(const DiagonalKernel&, const Rows&);
   void (*dense)(const DenseKernel&, const Rows&);
+  void (*multiply)(const Product&);
+  void (*transpose)(const Move&);
+  void (*copy_lines)(const Move&);
   /// Applies the update to the rows, with Lx in rows.out, and returns their share of ‖y‖².
   double (*update)(const Update&, const Rows&);
   /// out = Σ_p factors[2p] · factors[2p + 1], for d × d matrices that do not overlap `out`.

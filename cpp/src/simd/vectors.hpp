@@ -7,7 +7,12 @@
 
 #include "simd/table.hpp"
 
+#ifdef __AVX2__
+#include <immintrin.h>
+#endif
+
 #define HEOMX_INLINE [[gnu::always_inline]] inline
+#define HEOMX_LAMBDA __attribute__((always_inline))
 #define HEOMX_UNROLL _Pragma("GCC unroll 16")
 
 namespace heomx::detail::simd::HEOMX_UNIT {
@@ -17,7 +22,7 @@ using std::size_t;
 /// Doubles in a register of this unit.
 constexpr size_t native = HEOMX_WIDTH;
 /// Doubles in a cache line.
-constexpr size_t line = 8;
+constexpr size_t cache_line = 8;
 constexpr size_t at_most(size_t width) { return width < native ? width : native; }
 
 template <size_t W>
@@ -49,6 +54,58 @@ HEOMX_INLINE Vector<sizeof...(I)> gather(const double* from, size_t stride,
 template <size_t W>
 HEOMX_INLINE Vector<W> gather(const double* from, size_t stride) {
   return gather(from, stride, std::make_index_sequence<W>());
+}
+
+/// The first `count` lanes of a vector, for the end of a line. The others load as zero.
+class Lanes {
+ public:
+#if defined(__AVX512F__) && HEOMX_WIDTH == 8
+  explicit Lanes(size_t count) : mask_(static_cast<__mmask8>((1U << count) - 1)) {}
+  HEOMX_INLINE Vector<8> load(const double* from) const {
+    return _mm512_maskz_loadu_pd(mask_, from);
+  }
+  HEOMX_INLINE void store(double* to, Vector<8> value) const {
+    _mm512_mask_storeu_pd(to, mask_, value);
+  }
+
+ private:
+  __mmask8 mask_;
+#elif defined(__AVX2__) && HEOMX_WIDTH == 4
+  explicit Lanes(size_t count)
+      : mask_(_mm256_cmpgt_epi64(_mm256_set1_epi64x(static_cast<long long>(count)),
+                                 _mm256_setr_epi64x(0, 1, 2, 3))) {}
+  HEOMX_INLINE Vector<4> load(const double* from) const { return _mm256_maskload_pd(from, mask_); }
+  HEOMX_INLINE void store(double* to, Vector<4> value) const {
+    _mm256_maskstore_pd(to, mask_, value);
+  }
+
+ private:
+  __m256i mask_;
+#else
+  explicit Lanes(size_t count) : count_(count) {}
+  Vector<native> load(const double* from) const {
+    Vector<native> value{};
+    for (size_t i = 0; i < native && i < count_; ++i) value[i] = from[i];
+    return value;
+  }
+  void store(double* to, Vector<native> value) const {
+    for (size_t i = 0; i < native && i < count_; ++i) to[i] = value[i];
+  }
+
+ private:
+  size_t count_;
+#endif
+};
+
+/// `count` numbers that lie `stride` apart. Any further lanes repeat the last.
+template <size_t... I>
+HEOMX_INLINE Vector<native> gather_first(const double* from, size_t stride, size_t count,
+                                         std::index_sequence<I...>) {
+  return Vector<native>{from[(I < count ? I : count - 1) * stride]...};
+}
+HEOMX_INLINE Vector<native> gather_first(const double* from, size_t stride, size_t count) {
+  return count == native ? gather<native>(from, stride)
+                         : gather_first(from, stride, count, std::make_index_sequence<native>());
 }
 
 template <size_t W>

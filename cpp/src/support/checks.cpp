@@ -60,8 +60,9 @@ void check_model(const Model& model, const Closure& closure) {
   }
   require(closure.correction != Correction::none || closure.terminator == Terminator::none,
           "closure: a terminator needs a correction; use Terminator::none");
-  require(closure.correction != Correction::rf2 || closure.terminator != Terminator::full,
-          "closure: RF2 has no full terminator; use the diagonal one");
+  require((closure.correction != Correction::rf2 && closure.correction != Correction::tl2) ||
+              closure.terminator != Terminator::full,
+          "closure: RF2 and TL2 have no full terminator; use the diagonal one");
 }
 
 void check_drive(const Drive& drive, std::size_t dimension, const std::string& name) {

@@ -6,6 +6,8 @@
 #include <Eigen/SVD>
 #include <algorithm>
 
+#include "support/components.hpp"
+
 namespace heomx::detail {
 namespace {
 
@@ -48,6 +50,14 @@ double trace_norm(const Matrix& matrix) { return Svd(view(matrix)).singularValue
 bool is_real(const Matrix& matrix) { return view(matrix).imag().isZero(0); }
 bool is_diagonal(const Matrix& matrix) { return view(matrix).isDiagonal(0); }
 
+Matrix submatrix(const Matrix& matrix, const std::vector<std::size_t>& states) {
+  Matrix result(states.size());
+  for (std::size_t a = 0; a < states.size(); ++a) {
+    for (std::size_t b = 0; b < states.size(); ++b) result(a, b) = matrix(states[a], states[b]);
+  }
+  return result;
+}
+
 Matrix superoperator(const Matrix& left, const Matrix& right) {
   const std::size_t d = left.dimension();
   Matrix result(d * d);
@@ -70,17 +80,24 @@ Matrix regularized_inverse(const Matrix& matrix, double floor) {
   return evaluate(svd.matrixV()) * reciprocals * evaluate(svd.matrixU().adjoint());
 }
 
-Eigenbasis::Eigenbasis(const Matrix& hermitian) : vectors(identity(hermitian.dimension())) {
-  if (is_diagonal(hermitian)) {
-    for (std::size_t a = 0; a < hermitian.dimension(); ++a) {
-      energies.push_back(hermitian(a, a).real());
+Eigenbasis::Eigenbasis(const Matrix& hermitian)
+    : energies(hermitian.dimension()), vectors(identity(hermitian.dimension())) {
+  Components components(hermitian.dimension());
+  components.join(hermitian);
+  for (const std::vector<std::size_t>& states : components.members()) {
+    energies[states[0]] = hermitian(states[0], states[0]).real();
+    if (states.size() == 1) continue;
+    // Householder reflections and Givens rotations keep a real matrix real.
+    const Eigen::SelfAdjointEigenSolver<Eigen::MatrixXcd> solver(
+        view(submatrix(hermitian, states)));
+    for (std::size_t b = 0; b < states.size(); ++b) {
+      const auto column = static_cast<Eigen::Index>(b);
+      energies[states[b]] = solver.eigenvalues()[column];
+      for (std::size_t a = 0; a < states.size(); ++a) {
+        vectors(states[a], states[b]) = solver.eigenvectors()(static_cast<Eigen::Index>(a), column);
+      }
     }
-    return;
   }
-  // Householder reflections and Givens rotations keep a real matrix real.
-  const Eigen::SelfAdjointEigenSolver<Eigen::MatrixXcd> solver(view(hermitian));
-  energies.assign(solver.eigenvalues().begin(), solver.eigenvalues().end());
-  vectors = evaluate(solver.eigenvectors());
 }
 
 Matrix Eigenbasis::into(const Matrix& matrix) const { return adjoint(vectors) * matrix * vectors; }

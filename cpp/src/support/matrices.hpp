@@ -15,6 +15,8 @@ Matrix operator+(const Matrix& left, const Matrix& right);
 Matrix adjoint(const Matrix& matrix);
 Matrix transpose(const Matrix& matrix);
 Matrix hermitian_part(const Matrix& matrix);
+/// The rows and columns in `states`.
+Matrix submatrix(const Matrix& matrix, const std::vector<std::size_t>& states);
 /// The matrix of ρ → left · ρ · right, for ρ flattened by rows.
 Matrix superoperator(const Matrix& left, const Matrix& right);
 Matrix inverse(const Matrix& matrix);
@@ -26,7 +28,8 @@ double trace_norm(const Matrix& matrix);
 bool is_real(const Matrix& matrix);
 bool is_diagonal(const Matrix& matrix);
 
-/// H = U diag(energies) U†. A diagonal H gives U = 1, and a real H a real U.
+/// H = U diag(energies) U†. A real H gives a real U. States that H does not connect stay apart:
+/// each eigenvector has the number of one of the states that it is made of.
 struct Eigenbasis {
   explicit Eigenbasis(const Matrix& hermitian);
   /// U† matrix U.

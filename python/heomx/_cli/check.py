@@ -7,9 +7,9 @@ from heomx import _core
 from heomx._cli import report
 from heomx._cli.arguments import add_input_arguments, positive, prepare
 from heomx._cli.status import Exit, say
+from heomx._hierarchy.blocks import optical_coherences
 from heomx._hierarchy.problem import Problem
 from heomx._inputs.reading import Input
-from heomx._observables.spectra import doubled
 from heomx._support.checks import is_hermitian
 from heomx._support.ram import format_bytes, free_memory
 
@@ -70,10 +70,11 @@ def _memory(source: Input, problem: Problem, ranks: int, parts: int) -> tuple[fl
 
     states = [section.state for section in (file.heat_currents, *file.correlations) if section]
     if file.spectra is not None:
-        optical = Problem(doubled(model, model.hamiltonian), **problem.settings)
-        estimate = _core.estimate(*optical.core_arguments, ranks)
-        # The response keeps its first and its latest state beside the propagator's.
-        kept = 2 * 8 * estimate.n_ados * optical.model.dimension**2 / ranks
+        components = min(file.spectra.dipoles.shape)
+        optical = optical_coherences(problem, components)
+        estimate = _core.estimate(*optical.core_arguments, ranks, optical.block)
+        # The response keeps the start of each stretch beside the propagator's vectors.
+        kept = 16 * estimate.n_ados * components * model.dimension / ranks
         needed = max(needed, held + estimate.bytes() + kept)
         if file.spectra.emission:
             states.append(file.spectra.state)

@@ -36,6 +36,20 @@ class NZ2(Closure):
 
 
 @dataclass(frozen=True)
+class TL2(Closure):
+    """The time-local correction: RF2 on ρ itself, with NZ2's damping deep in the hierarchy.
+
+    Ξ_n ρ = -Σ_j [V_j, (D_j(γ_n + iω_ab) ∘ V_j) ρ - ρ (D̄_j(γ_n + iω_ab) ∘ V_j)]
+
+    It is the same in every rotating frame, and has no full terminator.
+    """
+
+    terminator: Literal["none", "diagonal"] = "diagonal"
+    correction = "tl2"
+    _terminators = ("none", "diagonal")
+
+
+@dataclass(frozen=True)
 class RF2(Closure):
     """The Redfield correction. It has no full terminator.
 

@@ -19,7 +19,7 @@ _MIXING = 0.02  # and the bath shifts its two levels, but hardly couples them
 def optical_error(problem: Problem, states: ComplexArray, span: float) -> float:
     """An estimate of that error in `states`, which span that time, or 0 if it is small."""
     model, expansions = problem.model, problem.expansions
-    if not isinstance(problem.closure, NZ2) or problem.rotating or not expansions or span <= 0:
+    if not isinstance(problem.closure, NZ2) or not expansions or span <= 0:
         return 0.0
     energies, vectors = np.linalg.eigh(model.hamiltonian)
     gaps = energies[:, None] - energies

@@ -32,7 +32,7 @@ class Problem:
     """
 
     core: "_core.Solver"
-    rotating = False  # whether the model is already in the frame of its optical coherences
+    block: "_core.Block | None" = None  # if set before `build`, all that the ADOs hold
 
     def __init__(
         self,
@@ -67,7 +67,8 @@ class Problem:
             )
         if closure is not None and not isinstance(closure, Closure):
             raise TypeError(
-                f"closure must be NZ2(), RF2(), IshizakiTanimura() or None, got {describe(closure)}"
+                "closure must be NZ2(), TL2(), RF2(), IshizakiTanimura() or None, "
+                f"got {describe(closure)}"
             )
         if isinstance(decomposition, Sequence) and not isinstance(decomposition, str):
             self.decomposition = each = list(decomposition)
@@ -118,6 +119,7 @@ class Problem:
                 threads=threads if ranks.size > 1 else self.threads or 0,
                 memory_limit=self._limit,
                 communicator=ranks if isinstance(ranks, MpiRanks) else None,
+                block=self.block,
             )
         layout.hierarchy = self.core.hierarchy
         self._twin: Self | None = None
@@ -177,7 +179,7 @@ class Problem:
     @cached_property
     def estimate(self) -> "_core.Estimate":
         with allocating("counting the hierarchy"):
-            return _core.estimate(*self.core_arguments, self.ranks.size)
+            return _core.estimate(*self.core_arguments, self.ranks.size, self.block)
 
     def least_bytes(self, propagator: str = "auto", parts: int = 1) -> float:
         """The memory a run needs. Drives take the Taylor propagator, whatever was asked for."""

@@ -8,6 +8,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from heomx import _core
 from heomx._expansion.horizon import late_error
 from heomx._hierarchy.layout import Layout
 from heomx._hierarchy.optical_gap import optical_error
@@ -139,16 +140,7 @@ class Run:
         self.stats["seconds"] += time.perf_counter() - begun
         for name in ("error", "steps", "applications"):
             self.stats[name] += getattr(report, name)
-        if report.status == "unstable":
-            failure = report.failure_time * hbar
-            raise InstabilityError(
-                f"the hierarchy is unstable: it diverged by t = {model.format_time(failure)}, and "
-                f"the output is unreliable for some time before. {self.problem.remedy()}",
-                self.trajectory(diverged=True),
-                failure,
-            )
-        if report.status == "stopped" and poll is None:
-            raise RuntimeError("the run was stopped by an error or a signal on another rank")
+        check_report(self.problem, report, lambda: self.trajectory(diverged=True), poll is None)
         return self.done == len(times)
 
     def trajectory(self, diverged: bool = False) -> Trajectory:
@@ -182,8 +174,7 @@ class Run:
         if error := optical_error(problem, states, span):
             warn(
                 "NZ2 loses its correction on a coherence across an optical gap, so the result may "
-                f"be off by about {error:.1g}. Use closure=RF2() or IshizakiTanimura(), or for a "
-                "linear spectrum, absorption or emission."
+                f"be off by about {error:.1g}. Use closure=TL2(), which keeps it."
             )
         if self.stats["error"] > 100 * self.tol:
             warn(
@@ -191,6 +182,22 @@ class Run:
                 f"{self.stats['error']:.1g}. Either tol is close to rounding, or the ADOs grew far "
                 "larger than ρ."
             )
+
+
+def check_report(
+    problem: Problem, report: "_core.Report", so_far: Callable[[], Trajectory], whole: bool = True
+) -> None:
+    """Raise if the core found a divergence, or if it ended early a run that must be `whole`."""
+    if report.status == "unstable":
+        failure = report.failure_time * problem.model.hbar
+        raise InstabilityError(
+            f"the hierarchy is unstable: it diverged by t = {problem.model.format_time(failure)}, "
+            f"and the output is unreliable for some time before. {problem.remedy()}",
+            so_far(),
+            failure,
+        )
+    if report.status == "stopped" and whole:
+        raise RuntimeError("the run was stopped by an error or a signal on another rank")
 
 
 def _observables(observables: object, dimension: int) -> dict[str, ComplexArray]:

@@ -21,7 +21,7 @@ from pydantic import (
 )
 
 from heomx._expansion.decompositions import Fit, Matsubara, Pade
-from heomx._hierarchy.closures import NZ2, RF2, IshizakiTanimura
+from heomx._hierarchy.closures import NZ2, RF2, TL2, IshizakiTanimura
 from heomx._hierarchy.importance import Importance
 from heomx._hierarchy.propagation import PROPAGATORS
 from heomx._hierarchy.truncations import Depth, FrequencyCutoff
@@ -50,6 +50,7 @@ DENSITIES: Kinds = {
 DECOMPOSITIONS: Kinds = {"matsubara": Matsubara, "pade": Pade, "fit": Fit}
 CLOSURES: Kinds = {
     "nz2": NZ2,
+    "tl2": TL2,
     "rf2": RF2,
     "ishizaki-tanimura": IshizakiTanimura,
     "none": lambda: None,

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from heomx._hierarchy.closures import RF2, IshizakiTanimura
+from heomx._hierarchy.closures import RF2, TL2, IshizakiTanimura
 from heomx._hierarchy.layout import BathTerms
 from heomx._hierarchy.problem import Problem
 from heomx._hierarchy.state import State, find_ado, require_hierarchy
@@ -105,7 +105,7 @@ class _Moments:
             _residual(terms, s) + _terminator(terms, outside, s_terminator)
             for terms in (bath, _conjugate(bath))
         )
-        if isinstance(self.closure, RF2):
+        if isinstance(self.closure, RF2 | TL2):
             share = (left * v) @ rho - rho @ (right * v)
         else:
             share = left * (v @ rho) - right * (rho @ v)

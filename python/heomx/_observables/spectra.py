@@ -1,31 +1,23 @@
 """Linear spectra of an exciton model, from the coherences between it and its ground state.
 
-The coherence |a⟩⟨g| turns at the optical frequency, but NZ2 takes its memory kernel as if ρ stood
-still: D(γ + i(E_b - E_g)) would vanish with the gap, and the correction with it. So each exciton a
-gets a ground state of its own at the energy E_a, in which frame its coherence does stand still.
-The kernel then sees E_b - E_a, as it does for populations, and no gap is left to propagate.
-
-In any basis that is H ⊕ H, with baths and jumps on the first block alone. The block ρ_eg starts as
-the identity, or for emission as the excited state, and the response is Tr(μ† ρ_eg(t) exp(-iHt) μ).
+Each ADO is a d×1 block |e⟩⟨g| for each component of the dipoles. It starts as μ, or for emission
+as ρ_n μ, and the response is μ† ρ_eg(t).
 """
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from contextlib import closing
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from heomx._hierarchy.layout import BathTerms, Rule
+from heomx._hierarchy import blocks
 from heomx._hierarchy.problem import Problem
-from heomx._hierarchy.propagation import Run
-from heomx._hierarchy.state import State, product_state, require_hierarchy
-from heomx._hierarchy.truncations import Truncation
+from heomx._hierarchy.propagation import Action
+from heomx._hierarchy.state import State, require_hierarchy
 from heomx._hierarchy.validity import NEGATIVE
 from heomx._observables import fourier
 from heomx._observables.steady_state import steady_state
-from heomx._physics.bath import Bath
-from heomx._physics.model import Jump, Model
 from heomx._support.checks import (
     as_complex,
     as_non_negative,
@@ -34,10 +26,10 @@ from heomx._support.checks import (
     as_tolerance,
 )
 from heomx._support.errors import UnphysicalWarning, describe, warn
+from heomx._support.progress import Progress
 from heomx._support.types import ComplexArray, RealArray
 
 _FWHM = math.sqrt(8 * math.log(2))  # of a Gaussian, in standard deviations
-_SWAP = np.array([[0.0, 1.0], [1.0, 0.0]])
 
 
 def as_dipoles(value: object, dimension: int) -> ComplexArray:
@@ -78,21 +70,21 @@ class Spectrum:
         self.tol = as_tolerance(tol)
         self.limit = None if max_time is None else as_positive(max_time, "max_time") / model.hbar
 
-        hamiltonian = model.hamiltonian - center * np.eye(model.dimension)
-        self.energies, self.excitons = np.linalg.eigh(hamiltonian)
         self.excited = problem
-        self.problem = _like(problem, doubled(model, hamiltonian), problem.truncation)
-        self.problem.rotating = True
+        self.problem = blocks.optical_coherences(problem, self.dipoles.shape[1])
 
     def absorption(self) -> RealArray:
-        start = np.kron(_SWAP, np.eye(len(self.energies), dtype=complex))
-        return self._lineshape(product_state(start, self.problem.layout))
+        hierarchy = self.problem.build().layout.hierarchy
+        ados = np.zeros((hierarchy.local_size, *self.dipoles.T.shape, 1), complex)
+        if hierarchy.first == 0:
+            ados[:1, ..., 0] = self.dipoles.T
+        return self._lineshape(ados, np.vdot(self.dipoles, self.dipoles), 1.0)
 
     def emission(self, state: object) -> RealArray:
         layout, excited = self.problem.layout, self.excited
         if state is None:
             if layout.rule != excited.layout.rule:  # a truncation that looks at the model
-                excited = _like(excited, excited.model, _Given(layout.rule))
+                excited = excited.with_layout(replace(excited.layout, rule=layout.rule))
             try:
                 state = steady_state(excited, tol=min(1e-10, max(self.tol / 100, 1e-12)))
             except ValueError as error:
@@ -108,18 +100,17 @@ class Spectrum:
                 f"{self.excited.truncation} keeps other ADOs for a spectrum than for this state; "
                 "leave state out, or truncate by Depth or FrequencyCutoff"
             )
-        if not state.layout.difference(stored):
-            self.problem = self.problem.with_layout(stored)
-            layout = self.problem.layout
-        require_hierarchy(state, layout, len(self.energies), "state")
-        packed, rho = np.kron(_SWAP, state.packed), np.kron(_SWAP, state.rho)
-        return self._lineshape(State(packed, layout, rho, 2 * state.scale, physical=False))
+        require_hierarchy(state, stored, len(self.dipoles), "state")
+        self.problem = self.problem.build().with_layout(stored)
+        ados = np.ascontiguousarray((state.ados @ self.dipoles).mT[..., None])
+        return self._lineshape(ados, np.vdot(self.dipoles, state.rho @ self.dipoles), state.scale)
 
-    def _lineshape(self, state: State) -> RealArray:
-        """(1/π) Re ∫₀^∞ c(t) exp(iωt) dt, for the response c."""
-        if (first := abs(self._response(np.zeros(1), state.rho[None])[0])) == 0:
+    def _lineshape(self, ados: ComplexArray, start: complex, scale: float) -> RealArray:
+        """(1/π) Re ∫₀^∞ c(t) exp(iωt) dt, for c(0) = `start` and a ρ of norm `scale` at most."""
+        if (first := abs(start)) == 0:
             return np.zeros(len(self.detunings))
-        stretches = self._follow(state, first)
+        with closing(Progress(None if self.problem.ranks.is_root else False)) as progress:
+            stretches = self._follow(ados, first, scale, progress)
         spectrum = fourier.transform(stretches, self.detunings).real / np.pi
         peak = spectrum.max(initial=_least_area(stretches, first) / np.pi)
         if (lowest := spectrum.min(initial=0) / peak) < -NEGATIVE:
@@ -130,25 +121,36 @@ class Spectrum:
             )
         return spectrum
 
-    def _follow(self, state: State, first: float) -> list[fourier.Stretch]:
+    def _follow(
+        self, ados: ComplexArray, first: float, scale: float, progress: Progress
+    ) -> list[fourier.Stretch]:
         """The response, from its `first` value until the rest of it cannot matter."""
-        bound = state.scale * float(np.linalg.norm(self.dipoles, 2)) ** 2
+        model, strength = self.problem.model, float(np.linalg.norm(self.dipoles))
+        bound = scale * strength**2
         tol, rounding = max(self.tol * first / (100 * bound), 1e-13), 1e-13 * bound
-        hbar, (width, fastest) = self.problem.model.hbar, self._rates()
+        width, fastest = self._rates()
         limit = self.limit or max(2000 / width, 30 / _spacing(self.detunings))
         stretches: list[fourier.Stretch] = []
-        time, span, size = 0.0, 16 / fastest, self._size(state, 0)
+        time, span, size = 0.0, 16 / fastest, self._size(ados, 0)
+
+        def monitor(now: float) -> Action:
+            decayed = math.log(max(size / first, self.tol)) / math.log(self.tol)
+            progress.show(max(decayed, now / limit), f"t = {model.format_time(now * model.hbar)}")
+            return "proceed"
+
         while time < limit:
-            end = min(time + span, limit)
+            end, moved = min(time + span, limit), ados.copy()
             nodes = fourier.nodes(time, end)
-            result = Run(self.problem, state, np.r_[time, nodes, end] * hbar, None, tol).finish()
-            stretch = fourier.Stretch(time, end, self._response(nodes, result.states[1:-1]))
+            times = np.append(nodes, end)
+            out = blocks.advance(self.problem, moved, time, times, tol, scale * strength, monitor)
+            values = np.einsum("as,tsa->t", self.dipoles.conj(), out[:-1, ..., 0])
+            stretch = fourier.Stretch(time, end, values).scaled(self._envelope)
             if (roughness := stretch.error / (self.tol * first / 10 + rounding)) > 1:
                 span /= 3
                 continue
             stretches.append(stretch)
-            assert result.final is not None
-            state, before, size = result.final, size, self._size(result.final, end)
+            ados[:] = moved
+            before, size = size, self._size(ados, end)
             # What is left of ∫ c dt is about size / decay.
             decay = math.log(before / max(size, rounding)) / (end - time)
             if size <= (goal := max(self.tol * _least_area(stretches, first) * decay, rounding)):
@@ -160,34 +162,21 @@ class Spectrum:
             time = end
         return self._tapered(stretches, size / first)
 
-    def _probes(self, times: RealArray) -> ComplexArray:
-        """exp(-iHt) μ at each time, times the envelope that broadens the lines."""
-        t = times[:, None]
-        factors = np.exp(-(1j * self.energies + self.damping) * t - (self.deviation * t) ** 2 / 2)
-        probes: ComplexArray = self.excitons @ (
-            factors[..., None] * (self.excitons.conj().T @ self.dipoles)
-        )
-        return probes
+    def _envelope(self, times: RealArray) -> RealArray:
+        """What broadens the lines."""
+        return np.exp(-self.damping * times - (self.deviation * times) ** 2 / 2)
 
-    def _response(self, times: RealArray, states: ComplexArray) -> ComplexArray:
-        d = len(self.energies)
-        columns = states[:, :d, d:] @ self._probes(times)
-        values: ComplexArray = np.einsum("ap,tap->t", self.dipoles.conj(), columns)
-        return values
-
-    def _size(self, state: State, time: float) -> float:
+    def _size(self, ados: ComplexArray, time: float) -> float:
         """As the response, but from all ADOs: a wave packet that is away may come back."""
-        d, columns = self.dipoles.shape
-        probe = np.zeros((2 * d, 2 * d), complex)
-        probe[d:, :columns] = self._probes(np.array([time]))[0]
-        square = np.array([np.linalg.norm((state @ probe).packed) ** 2])
-        state.layout.ranks.sum(square)
-        return math.sqrt(square[0]) * float(np.linalg.norm(self.dipoles))
+        square = np.array([np.vdot(ados, ados).real])
+        self.problem.ranks.sum(square)
+        envelope = self._envelope(np.array([time]))[0]
+        return float(math.sqrt(square[0]) * np.linalg.norm(self.dipoles) * envelope)
 
     def _rates(self) -> tuple[float, float]:
         """The rough width of the whole spectrum, and the fastest rate in the response."""
         model, layout = self.problem.model, self.problem.layout
-        widths = [np.ptp(self.energies), self.damping, self.deviation]
+        widths = [np.ptp(np.linalg.eigvalsh(model.hamiltonian)), self.damping, self.deviation]
         widths += [
             jump.rate * model.hbar * np.abs(jump.operator).max() ** 2 for jump in model.jumps
         ]
@@ -212,30 +201,6 @@ class Spectrum:
             "gaussian=, or raise max_time."
         )
         return [x.scaled(lambda t: np.exp(-((deviation * t) ** 2) / 2)) for x in stretches]
-
-
-@dataclass(frozen=True)
-class _Given(Truncation):
-    rule: Rule
-
-    def rule_for(self, hamiltonian: ComplexArray, baths: Sequence[BathTerms]) -> Rule:
-        return self.rule
-
-
-def _like(problem: Problem, model: Model, truncation: Truncation) -> Problem:
-    resources = problem.threads, problem.memory_limit, problem.comm
-    return Problem(model, problem.decomposition, truncation, problem.closure, *resources).build()
-
-
-def doubled(model: Model, hamiltonian: ComplexArray) -> Model:
-    """The model that a spectrum is propagated in: H ⊕ H, with baths and jumps on the first."""
-    excited = np.diag([1.0, 0.0])
-    baths = [
-        Bath(np.kron(excited, x.coupling), x.spectral_density, x.temperature, x.exponents)
-        for x in model.baths
-    ]
-    jumps = [Jump(np.kron(excited, jump.operator), jump.rate) for jump in model.jumps]
-    return Model(np.kron(np.eye(2), hamiltonian), baths, model.units, jumps=jumps)
 
 
 def _least_area(stretches: list[fourier.Stretch], first: float) -> float:

@@ -1,4 +1,4 @@
-// Products and transposes of real d × d matrices, stored by rows without padding.
+// Products of real d × d matrices, stored by rows without padding.
 #pragma once
 
 #include "simd/vectors.hpp"
@@ -70,24 +70,6 @@ inline void products(size_t d, size_t count, const double* const* factors, doubl
     products_by<2, 2>(d, count, factors, out);
   } else {
     products_by<1, 1>(d, count, factors, out);
-  }
-}
-
-/// out = matrixᵀ, plus `addend` unless that is null. Needs d ≥ W, and `out` apart from both.
-template <size_t W>
-void transpose(size_t d, const double* matrix, const double* addend, double* out) {
-  for (size_t r = 0; r * W < d; ++r) {
-    for (size_t c = 0; c * W < d; ++c) {
-      const size_t top = piece_start<W>(r, d);
-      const size_t left = piece_start<W>(c, d);
-      Vector<W> tile[W];
-      load_transposed<W>(matrix + left * d + top, d, tile);
-      HEOMX_UNROLL
-      for (size_t i = 0; i < W; ++i) {
-        const size_t at = (top + i) * d + left;
-        store(out + at, addend != nullptr ? tile[i] + load<W>(addend + at) : tile[i]);
-      }
-    }
   }
 }
 

@@ -1,0 +1,145 @@
+#include "engine.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "sizing.hpp"
+#include "support/checks.hpp"
+
+namespace heomx::detail {
+namespace {
+
+// Numbers in a state, below which starting threads takes longer than the set-up.
+constexpr std::size_t least_for_threads = 2000;
+
+const Options& checked(const Options& options) {
+  check_options(options);
+  return options;
+}
+
+Hierarchy hierarchy_if_it_fits(const System& system, const Truncation& truncation,
+                               const Options& options) {
+  const Sizing sizing(system, truncation, Ranks(options).count());
+  check_memory(sizing.bytes(Propagator::automatic, 1), memory_limit(options), sizing.n_ados,
+               "to propagate");
+  return {system.linked_baths(), truncation, options};
+}
+
+}  // namespace
+
+Engine::Engine(const Model& model, const Block* block, const Truncation& truncation,
+               const Closure& closure, const Options& options)
+    : options_(checked(options)),
+      system_(model, block, closure, options.kernel),
+      hierarchy_(hierarchy_if_it_fits(system_, truncation, options)) {
+  const bool small = hierarchy_.local_size() * system_.shape.elements() < least_for_threads;
+  Team::run(small ? 1 : available_threads(options.threads), [&](Team& team) {
+    team.watch(options.during_setup);
+    generator_ = std::make_unique<Generator>(team, system_, *hierarchy_.set_, options_);
+  });
+  // The ranks share one figure, so that they all choose the same propagator.
+  const std::vector<double> spare = generator_->ranks().gather(
+      {memory_limit(options) - static_cast<double>(generator_->bytes())});
+  spare_memory_ = *std::min_element(spare.begin(), spare.end());
+}
+
+// A thread with fewer than a few chunks would cost more than it saves.
+int Engine::threads() const {
+  const auto useful = static_cast<int>(std::min<std::size_t>(generator_->chunks() / 4, 1U << 16U));
+  return std::clamp(useful, 1, available_threads(options_.threads));
+}
+
+void Engine::check(const State& state, const char* name) const {
+  require(state.parts() == 1 || state.parts() == 2, name, " has ", state.parts(),
+          " parts; it must have one or two");
+  require(system_.shape.packed || state.parts() == 1, name,
+          " is of a block, so it must have one part");
+  require(state.size() == state.parts() * generator_->size(), name, " has ", state.size(),
+          " numbers, but this solver's has ", state.parts() * generator_->size());
+  require(std::isfinite(state.time), name, ".time is NaN or infinite");
+  require(state.scale >= 0 && std::isfinite(state.scale), name,
+          ".scale must be finite and not negative");
+}
+
+void Engine::work_on(State& state, const std::function<Signal(double)>& monitor,
+                     const std::function<void(Dynamics&)>& work) {
+  Team::run(threads(), [&](Team& team) {
+    const auto convert = [&](bool into_working) {
+      for (std::size_t part = 0; part < state.parts(); ++part) {
+        generator_->convert(team, state.data() + part * generator_->size(), into_working);
+      }
+    };
+    Dynamics dynamics(team, *generator_, state.parts(), monitor);
+    convert(true);
+    try {
+      work(dynamics);
+    } catch (...) {
+      convert(false);
+      throw;
+    }
+    convert(false);
+  });
+}
+
+Report Engine::evolve(State& state, const std::vector<double>& times, const RootObserver& observer,
+                      const EvolveOptions& options) {
+  check(state, "state");
+  require(!times.empty(), "times is empty");
+  for (std::size_t i = 0; i < times.size(); ++i) {
+    const double before = i > 0 ? times[i - 1] : state.time;
+    require(times[i] >= before && std::isfinite(times[i]), "times[", i, "] is ", times[i],
+            ", but must be finite and not before ", before);
+  }
+  require(options.tolerance > 0 && options.tolerance < 1,
+          "tolerance must lie between 0 and 1, got ", options.tolerance);
+  require(system_.shape.packed || options.drives.empty(),
+          "a block takes no drives, as they would mix it with others");
+  for (std::size_t i = 0; i < options.drives.size(); ++i) {
+    check_drive(options.drives[i], system_.shape.rows, sentence("drives[", i, "]"));
+  }
+  Report report;
+  work_on(state, options.monitor, [&](Dynamics& dynamics) {
+    report = detail::evolve(dynamics, state, times, observer, options, spare_memory_);
+  });
+  return report;
+}
+
+void Engine::apply(const double* part, double* derivative) {
+  const std::size_t size = generator_->size();
+  require(size == 0 || (part != nullptr && derivative != nullptr), "part or derivative is null");
+  const std::less<> before;
+  require(size == 0 || !before(part, derivative + size) || !before(derivative, part + size),
+          "part and derivative overlap");
+  Team::run(threads(), [&](Team& team) {
+    Buffer<double> converted(generator_->converts() ? size : 0);
+    if (generator_->converts()) {
+      team.for_ranges(size, 16384, [&](std::size_t begin, std::size_t end) {
+        std::copy(part + begin, part + end, converted.data() + begin);
+      });
+      generator_->convert(team, converted.data(), true);
+    }
+    const double* x = generator_->converts() ? converted.data() : part;
+    generator_->apply(team, x, {derivative}, generator_->frame_terms(x));
+    generator_->convert(team, derivative, false);
+  });
+}
+
+SteadyReport Engine::steady_state(State& guess, double tolerance, std::size_t max_iterations,
+                                  const std::function<Signal(double)>& monitor) {
+  check(guess, "guess");
+  require(system_.shape.packed, "a block has no steady state");
+  require(guess.parts() == 1, "guess must be Hermitian, and so have one part");
+  require(tolerance > 0 && tolerance < 1, "tolerance must lie between 0 and 1, got ", tolerance);
+  SteadyReport report;
+  work_on(guess, monitor, [&](Dynamics& dynamics) {
+    try {
+      report = solve_steady_state(dynamics, guess.data(), tolerance, max_iterations, spare_memory_);
+    } catch (const Stop&) {
+      dynamics.rethrow_failure();
+      report = {false, dynamics.progress, dynamics.applications()};
+    }
+  });
+  return report;
+}
+
+}  // namespace heomx::detail

@@ -1,0 +1,109 @@
+#include "system/system.hpp"
+
+#include <algorithm>
+#include <numeric>
+#include <utility>
+
+#include "support/checks.hpp"
+#include "system/structure.hpp"
+
+namespace heomx::detail {
+namespace {
+
+void check_block(const Block& block, std::size_t dimension) {
+  require(block.states > 0, "block.states must be positive");
+  std::vector<bool> used(dimension);
+  const auto check_list = [&](const std::vector<std::size_t>& states, const char* name) {
+    require(!states.empty(), name, " is empty");
+    for (const std::size_t a : states) {
+      require(a < dimension, name, " has the state ", a, ", but the system has ", dimension);
+      require(!used[a], name, " has the state ", a, " again; the lists must be equal or apart");
+      used[a] = true;
+    }
+  };
+  check_list(block.rows, "block.rows");
+  if (block.columns != block.rows) check_list(block.columns, "block.columns");
+}
+
+AdoShape checked_shape(const Model& model, const Block* block, const Closure& closure) {
+  check_model(model, closure);
+  const std::size_t d = model.hamiltonian.dimension();
+  if (block == nullptr) return {d, d, 1, true};
+  check_block(*block, d);
+  return {block->rows.size(), block->columns.size(), block->states, false};
+}
+
+std::vector<std::size_t> all_states(const Model& model) {
+  std::vector<std::size_t> states(model.hamiltonian.dimension());
+  std::iota(states.begin(), states.end(), std::size_t{0});
+  return states;
+}
+
+void centre_frame(Space& space) {
+  const std::vector<double>& energies = space.eigenbasis.energies;
+  const auto [low, high] = std::minmax_element(energies.begin(), energies.end());
+  space.frame.assign(energies.size(), (*low + *high) / 2);
+}
+
+}  // namespace
+
+System::System(const Model& model, const Block* block, const Closure& asked, Kernel wanted)
+    : shape(checked_shape(model, block, asked)),
+      closure(asked),
+      adjoint(block != nullptr && block->transposed),
+      left_(model, block != nullptr ? block->rows : all_states(model), "block.rows") {
+  if (block != nullptr && block->columns != block->rows) {
+    right_.emplace(model, block->columns, "block.columns");
+    if (closure.correction == Correction::nz2) {
+      closure.correction = Correction::tl2;
+      closure.terminator = std::min(closure.terminator, Terminator::diagonal);
+    }
+  }
+  std::optional<Space> diagonal_left;
+  std::optional<Space> diagonal_right;
+  if (wanted != Kernel::dense) diagonal_left = with_diagonal_couplings(left_);
+  if (diagonal_left && right_) diagonal_right = with_diagonal_couplings(*right_);
+  if (diagonal_left && (diagonal_right || !right_)) {
+    choice = choose_kernel(diagonal_left->model, (right_ ? diagonal_right : diagonal_left)->model,
+                           shape.packed, closure, wanted);
+  } else {
+    choice = choose_kernel(left_.model, right().model, shape.packed, closure, wanted);
+    diagonal_left.reset();
+  }
+  if (choice.kernel == Kernel::dense) {
+    left_ = left_.in_eigenbasis();
+    if (right_) right_ = right_->in_eigenbasis();
+  } else if (diagonal_left) {
+    left_ = std::move(*diagonal_left);
+    right_ = std::move(diagonal_right);
+  }
+  if (shape.packed) {
+    left_.frame = find_frame(left_);
+  } else {
+    centre_frame(left_);
+    if (right_) centre_frame(*right_);
+  }
+}
+
+std::vector<Bath> System::linked_baths() const {
+  std::vector<Bath> baths = left_.model.baths;
+  for (Bath& bath : baths) {
+    for (Transfer& transfer : bath.transfers) {
+      if (adjoint) std::swap(transfer.source, transfer.target);
+    }
+  }
+  return baths;
+}
+
+double System::bandwidth(bool framed) const {
+  return framed ? widest_gap(left().framed_energies(), right().framed_energies())
+                : widest_gap(left().eigenbasis.energies, right().eigenbasis.energies);
+}
+
+double widest_gap(const std::vector<double>& left, const std::vector<double>& right) {
+  const auto [left_low, left_high] = std::minmax_element(left.begin(), left.end());
+  const auto [right_low, right_high] = std::minmax_element(right.begin(), right.end());
+  return std::max(*left_high - *right_low, *right_high - *left_low);
+}
+
+}  // namespace heomx::detail
