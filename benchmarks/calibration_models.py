@@ -1,8 +1,10 @@
-"""Seeded models for calibrate_converge.py. The system's typical frequency is ω = 1."""
+"""Seeded models for the calibrations. The system's typical frequency is ω = 1."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy.integrate import simpson
 
 import heomx as hx
 
@@ -29,6 +31,13 @@ class Problem(NamedTuple):
     kind: str
     reorganization: float
     beta: float
+    exact: np.ndarray | None = None
+
+
+class Measurement(NamedTuple):
+    model: hx.Model
+    measure: Callable
+    kind: str
     exact: np.ndarray | None = None
 
 
@@ -120,7 +129,7 @@ def _bath(kind, number, coupling, strength, temperature, between):
 def dephasing(seed):
     """Pure dephasing, whose answer is known, by baths that mislead a search."""
     rng = np.random.default_rng([8, seed])
-    kind = ("hovering", "late echo")[seed % 2]
+    kind = ("hovering", "late echo", "measured")[seed % 3]
     if kind == "hovering":  # a fit as users bring it: slow, strong, and with complex amplitudes
         a = np.array([61.6 + 0.75j, -0.81 - 2.26j, 2.46 - 0.47j, -0.58 + 1.85j]) / 1000
         nu = np.array([0.0246 + 0.333j, 0.248 + 0.148j, 0.0309 - 0.328j, 0.219 + 0.572j])
@@ -129,6 +138,16 @@ def dephasing(seed):
         g = (np.expm1(-np.outer(times, nu)) + np.outer(times, nu)) @ (a / nu**2)
         bath, g = hx.Bath(np.diag([1, -1]), exponents=hx.Exponents(a, nu)), 4 * g.real
         strength = -4 * (a / nu).sum().imag
+    elif kind == "measured":
+        density, temperature = (
+            measured_density(rng, strength := rng.uniform(0.1, 0.8)),
+            rng.uniform(0.1, 1),
+        )
+        times = np.linspace(0, rng.uniform(8, 25), 201)
+        bath, g = (
+            hx.Bath(np.diag([1, 0]), density, temperature),
+            lineshape(density, temperature, times),
+        )
     else:  # a mirror returns the field after the delay τ
         tau, eta = rng.uniform(15, 60), rng.uniform(0.005, 0.04)
         times = np.linspace(0, 2.5 * tau, 201)
@@ -150,3 +169,84 @@ def echo_lineshape(eta, tau, t):
 
     echo = (f(t + tau) + f(t - tau) - f(tau) - f(-tau)) / 2
     return eta / np.pi * (f(t) + echo - 2j * t * (1 + 1 / (1 + 4 * tau**2)))
+
+
+def measured_density(rng, reorganization):
+    """A table like a pigment's: a broad background, and thirty sharp peaks."""
+    w, centres = np.linspace(0, 12, 3000), rng.uniform(0.3, 4.5, 30)
+    shares = rng.exponential(size=30) ** 2
+    peaks = hx.Tabulated(centres, 0.7 * shares / shares.sum() / centres, "huang-rhys", 0.03)
+    return hx.Tabulated(w, reorganization * (hx.Ohmic(0.3, 0.6) + peaks)(w))
+
+
+def measured(seed):
+    """A dimer or a trimer with such a table on each site."""
+    rng, d = np.random.default_rng([9, seed]), 2 + seed % 2
+    strength, beta = rng.uniform(0.1, 0.6) / (d - 1) ** 2, rng.uniform(1, 4)
+    hamiltonian = np.diag(rng.normal(0, 0.4, d)) + rng.uniform(0.3, 1) * (
+        np.eye(d, k=1) + np.eye(d, k=-1)
+    )
+    density = measured_density(rng, strength)
+    model = hx.Model(hamiltonian, [hx.Bath(np.diag(site), density, 1 / beta) for site in np.eye(d)])
+    return Problem(
+        model, np.eye(d)[0], np.linspace(0, rng.uniform(6, 12), 61), "measured", strength, beta
+    )
+
+
+def lineshape(density, temperature, times):
+    """g(t) = ∫∫ C, by the trapezoidal rule on frequencies that are even in log(exp(ω) − 1)."""
+    u = np.append(np.arange(-25, 16, 4e-3), 16 + np.cumsum(4e-3 * 1.002 ** np.arange(3500)))
+    w = np.logaddexp(0, u)
+    weights = density(w) / w**2 * np.gradient(w) / np.pi
+    noise = weights / np.tanh(w / (2 * temperature))
+    return np.array(
+        [2 * np.sin(w * t / 2) ** 2 @ noise + 1j * (np.sin(w * t) - w * t) @ weights for t in times]
+    )
+
+
+def monomer(seed):
+    """The absorption or the emission of one pigment, for which the second cumulant is exact."""
+    rng = np.random.default_rng([10, seed])
+    kind = ("Debye", "measured", "Debye + peak", "Ohmic", "modes")[seed % 5]
+    strength, temperature, cutoff = rng.uniform(0.15, 0.6), rng.uniform(0.4, 2), rng.uniform(0.5, 2)
+    density = {
+        "Debye": lambda: hx.Debye(strength, cutoff),
+        "measured": lambda: measured_density(rng, strength),
+        "Debye + peak": lambda: hx.Debye(strength / 2, cutoff) + hx.Brownian(strength / 2, 3, 0.3),
+        "Ohmic": lambda: hx.Ohmic(strength, cutoff),
+        "modes": lambda: (
+            hx.Debye(strength / 2, cutoff)
+            + hx.Tabulated(rng.uniform(1, 4, 8), np.full(8, strength / 40), "huang-rhys", 0.1)
+        ),
+    }[kind]()
+    emits, w, t = seed % 2, np.linspace(94, 106, 61), np.linspace(0, 1, 801) ** 2 * 40
+    g, centre = lineshape(density, temperature, t), 100 - 2 * emits * density.reorganization
+    response = np.exp(1j * np.outer(w - centre, t) - (g.conj() if emits else g) - 0.15 * t)
+
+    def measure(solver):
+        return (solver.emission if emits else solver.absorption)([1], w, lorentzian=0.3)
+
+    model = hx.Model([[100]], hx.Bath([[1]], density, temperature))
+    name = f"{'emission' if emits else 'absorption'}, {kind}"
+    return Measurement(model, measure, name, simpson(response, x=t).real / np.pi)
+
+
+def stationary(seed):
+    """A steady state, a heat current or a correlation function, between a cold and a hot bath."""
+    rng, d = np.random.default_rng([11, seed]), 2 + seed // 6 % 2
+    kind = ("steady state", "current", "correlation")[seed % 3]
+    name = ("Debye", "underdamped", "Ohmic", "measured", "overdamped")[seed % 5]
+    h, v, u = (x + x.T for x in rng.normal(size=(3, d, d)))
+    h, v, u = (x / np.ptp(np.linalg.eigvalsh(x)) for x in (h, v, u))
+    strength, temperature = rng.uniform(0.05, 0.3), rng.uniform(0.3, 1)
+    if name == "measured":
+        cold = hx.Bath(v, measured_density(rng, strength), temperature)
+    else:
+        cold = _bath(name, 0, v, strength, temperature, rng.uniform)
+    measure = {
+        "steady state": lambda solver: solver.steady_state().rho,
+        "current": lambda solver: solver.heat_currents(solver.steady_state()),
+        "correlation": lambda solver: solver.correlation(v, v, np.linspace(0, 15, 31), tol=1e-7),
+    }[kind]
+    model = hx.Model(h, [cold, hx.Bath(u, hx.Debye(0.03, 1), 3 * temperature)])
+    return Measurement(model, measure, f"{kind}, {name}")

@@ -257,3 +257,30 @@ def test_bundled_models_are_those_of_the_reference(name, case, changes):
     times = np.array(case["times"][:3]) * (job.model.units.hbar if job.model.units else 1)
     result = hx.HEOM(job.model, **job.settings | changes).evolve(job.initial_state, times)
     np.testing.assert_allclose(result.states, reference.array(case["states"])[:3], atol=1e-7)
+
+
+DEBYE = 'spectral_density = { kind = "debye", reorganization = 0.1, cutoff = 1 }'
+
+
+def test_a_table_with_a_unit_and_coupling_constants(read, tmp_path):
+    (tmp_path / "modes.dat").write_text("0.001 2e-5\n0.002 1e-5\n")
+    table = 'kind = "tabulated", file = "modes.dat", quantity = "coupling", broadening = 10'
+    text = BASE.replace(DEBYE, f'spectral_density = {{ {table}, unit = "hartree" }}')
+    [bath, _] = read(f'[units]\nenergy = "cm-1"\ntime = "fs"\n{text}').model.baths
+    assert bath.spectral_density.reorganization == pytest.approx(219474.63 * (2e-4 + 1.25e-5))
+    with pytest.raises(ValueError, match="needs units"):
+        read(text)
+
+
+def test_a_correlation_function_from_a_file_or_inline(read, tmp_path):
+    t = np.arange(12.0)
+    c = np.exp(-(1 + 0.5j) * t)
+    np.savetxt(tmp_path / "c.dat", np.c_[t, c.real, c.imag])
+    inline = f"{{ times = {t.tolist()}, values = {[str(x).strip('()') for x in c.tolist()]} }}"
+    for form, values in (
+        ('"c.dat"', c),
+        (inline, c),
+        ('{ file = "c.dat", columns = [1, 2] }', c.real),
+    ):
+        job = read(BASE.replace(f"temperature = 1\n{DEBYE}", f"correlation = {form}"))
+        assert job.model.baths[0].correlation.values == pytest.approx(values)

@@ -76,3 +76,30 @@ def test_from_a_file(tmp_path):
 def test_bad_tables_are_refused_by_name(arguments, words):
     with pytest.raises(ValueError, match=words):
         hx.Tabulated(*arguments)
+
+
+@pytest.mark.parametrize("quantity", ["J", "J/w"])
+def test_a_table_in_a_unit_of_its_own(quantity):
+    w, units, mev = np.linspace(0, 2000, 401), hx.Units("cm-1", "fs"), 8.065543937
+    exact = hx.Ohmic(35, 100)
+    values = exact(w) / mev if quantity == "J" else 0.35 * np.pi * np.exp(-w / 100)
+    for size in ({"unit": "meV", "units": units}, {"scale": mev}):
+        table = hx.Tabulated(w / mev, values, quantity, **size)
+        assert table([50, 300]) == pytest.approx(exact([50, 300]), rel=1e-5)
+    with pytest.raises(ValueError, match="needs units"):
+        hx.Tabulated(w, values, quantity, unit="meV")
+    with pytest.raises(ValueError, match="give one of them"):
+        hx.Tabulated(w, values, quantity, unit="meV", units=units, scale=2)
+
+
+def test_coupling_constants_in_atomic_units(tmp_path):
+    w, reorganization = np.array([180.0, 770]), np.array([5.0, 12])
+    hartree = 219474.63136
+    np.savetxt(
+        tmp_path / "modes.dat",
+        np.c_[w, w * np.sqrt(2 * reorganization / hartree) * [1, -1]] / hartree,
+    )
+    units = hx.Units("cm-1", "fs")
+    table = hx.Tabulated.from_file(tmp_path / "modes.dat", "coupling", 10, unit="au", units=units)
+    exact = hx.Brownian(5, 180, 10) + hx.Brownian(12, 770, 10)
+    assert table([50, 183, 770]) == pytest.approx(exact([50, 183, 770]), rel=1e-6)

@@ -8,7 +8,7 @@ norm for the whole bath.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,12 +22,19 @@ Transform: TypeAlias = Callable[[NDArray[Any]], ComplexArray]
 HORIZON = 2.0
 
 
+class Scales(NamedTuple):
+    """The frequencies of the first and last humps of J, and of the last of it that matters."""
+
+    slowest: float
+    fastest: float
+    last: float
+
+
 @dataclass(frozen=True)
 class Memory:
     """weights · (F(s) − F(s + steps))/steps, at the points s = resolution + iω.
 
-    `slowest` and `last` are the frequencies of the first hump of J and of the last that matters.
-    `band` is the spread of the system's frequencies.
+    `slowest` and `last` are the bath's Scales, and `band` the spread of the system's frequencies.
     """
 
     s: ComplexArray
@@ -46,13 +53,34 @@ def memory(
     whole: Transform, rates: ComplexArray, bandwidth: float | None, horizon: float | None
 ) -> Memory:
     """The measure that gives norm one to `whole`, the Laplace transform of C(t) with `rates`."""
-    slowest, fastest, last = _features(whole, np.abs(rates))
-    band = bandwidth if bandwidth and bandwidth > 1e-6 * slowest else slowest
+    scales = slowest, _, last = features(whole, np.abs(rates))
+    band = _band(bandwidth, slowest)
     if horizon is None:
         resolution = min(slowest, max(band, 1e-3 * slowest)) / 20
     else:
         resolution = min(max(HORIZON / horizon, 1e-5 * slowest), slowest / 3)
-    edges = _frequencies(rates, resolution, 1e4 * last)
+    return _measure(whole, scales, band, resolution, _frequencies(rates, resolution, 1e4 * last))
+
+
+def even_memory(
+    whole: Transform, scales: Scales, bandwidth: float | None, resolution: float
+) -> Memory:
+    """The same measure for a bath that may have a peak anywhere."""
+    edges = [0.0]
+    while (w := edges[-1]) < 300 * scales.last:
+        fine = max(0.7 * resolution, 0.015 * w)
+        edges.append(w + (fine if w < scales.last else 0.2 * w + resolution))
+    return _measure(whole, scales, _band(bandwidth, scales.slowest), resolution, np.array(edges))
+
+
+def _band(bandwidth: float | None, slowest: float) -> float:
+    return bandwidth if bandwidth and bandwidth > 1e-6 * slowest else slowest
+
+
+def _measure(
+    whole: Transform, scales: Scales, band: float, resolution: float, edges: RealArray
+) -> Memory:
+    slowest, fastest, last = scales
     w = (edges[:-1] + edges[1:]) / 2
     size = np.hypot(w, resolution)
     # A peak beyond the system's frequencies acts from a distance, however sharp it is.
@@ -70,8 +98,8 @@ def memory(
     return replace(measure, weights=weights / np.linalg.norm(measure.of(whole)))
 
 
-def _features(whole: Transform, sizes: RealArray) -> tuple[float, float, float]:
-    """The frequencies of the first and last humps of J, and of the last of it that matters.
+def features(whole: Transform, sizes: RealArray) -> Scales:
+    """The scales of a bath whose rates lie in the range of `sizes`.
 
     For real x, −Im F(x) is the reorganization energy above about x, so its fall is a blurred J.
     """
@@ -83,7 +111,7 @@ def _features(whole: Transform, sizes: RealArray) -> tuple[float, float, float]:
     humps = falls == np.lib.stride_tricks.sliding_window_view(padded, 17).max(axis=1)
     x = np.sqrt(x[:-1] * x[1:])
     high = x[humps & (falls >= 0.05 * falls.max())]
-    return float(high[0]), float(high[-1]), float(x[falls >= 0.01 * falls.max()][-1])
+    return Scales(float(high[0]), float(high[-1]), float(x[falls >= 0.01 * falls.max()][-1]))
 
 
 def _frequencies(rates: ComplexArray, resolution: float, top: float) -> RealArray:

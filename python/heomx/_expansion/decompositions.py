@@ -11,6 +11,7 @@ from heomx._expansion import poles, thermal
 from heomx._expansion.expansion import Expansion
 from heomx._expansion.fitting import fit
 from heomx._expansion.residual import is_slow
+from heomx._expansion.sources import Source, is_empty, is_structured, source_of
 from heomx._expansion.terms import Terms
 from heomx._physics.bath import Bath, Exponents
 from heomx._physics.densities import SpectralDensity
@@ -112,18 +113,21 @@ def expand(
                 "noise and makes them act far too strongly. Make the slow ones explicit."
             )
         return given
-    assert bath.spectral_density is not None
-    assert bath.temperature is not None
-    density, energy = bath.spectral_density, boltzmann * bath.temperature
-    if density.reorganization == 0:
+    density, energy = source_of(bath, boltzmann, hbar)
+    if is_empty(density):
         return _given(Exponents((), ()), bandwidth, hbar)
+    if isinstance(decomposition, Fit):
+        return _fitted(density, energy, decomposition, bandwidth, _spread(bath), hbar)
+    if bath.correlation is not None or not isinstance(density, SpectralDensity):
+        raise ValueError(
+            "decomposition must be a Fit, such as Fit(tol=1e-3), for a bath that is given by its "
+            f"correlation function; got {describe(decomposition)}"
+        )
     if decomposition is None:
         raise ValueError(
             "decomposition is needed for a bath with a spectral density: pass Pade(2) for Debye "
             "and Brownian baths or Fit(tol=1e-3) for any, and refine it until the result settles"
         )
-    if isinstance(decomposition, Fit):
-        return _fitted(density, energy, decomposition, bandwidth, _spread(bath), hbar)
     _check_has_poles(density, energy, type(decomposition).__name__)
     if decomposition.terms is None:
         decomposition = Matsubara(_terms_within(frequency_cutoff, energy))
@@ -132,11 +136,13 @@ def expand(
 
 def _spread(bath: Bath) -> float:
     """Of the coupling's eigenvalues. Rounded, so that equal baths share their fit."""
-    return float(f"{np.ptp(np.linalg.eigvalsh(bath.coupling)):.3g}")
+    levels = np.linalg.eigvalsh(bath.coupling)
+    # A lone level is there for its spectrum, and so is measured from a ground state.
+    return float(f"{np.ptp(levels) if len(levels) > 1 else abs(levels[0]):.3g}")
 
 
 def _fitted(
-    density: SpectralDensity,
+    density: Source,
     energy: float,
     settings: Fit,
     bandwidth: float | None,
@@ -149,7 +155,12 @@ def _fitted(
         count = len(expansion.rates)
         advice = "Raise terms or tol."
         if count != terms:
-            advice = "Raise tol, choose terms yourself, or smooth the density if it is noisy."
+            advice = "Raise tol, or choose terms yourself."
+        if is_structured(density):
+            advice += (
+                f" C(t) rings on or has an echo before the horizon, {expansion.horizon:.3g}, as J "
+                "has many peaks or ripples. A shorter horizon needs fewer exponents."
+            )
         warn(
             f"Fit cannot reach tol={tol:g} for {describe(density)}: its error is "
             f"{expansion.error:.1e} with {count} exponents. {advice}"

@@ -11,8 +11,9 @@ from heomx._expansion.bath_memory import memory
 from heomx._expansion.clusters import Transfer
 from heomx._expansion.full_correlation import all_exponents
 from heomx._expansion.lineshape import lineshape
+from heomx._expansion.sources import Source, is_structured, truth
 from heomx._expansion.terms import Terms
-from heomx._physics.densities import SpectralDensity
+from heomx._physics.correlation import Correlation
 from heomx._support.checks import as_complex, as_points, frozen
 from heomx._support.types import ComplexArray, RealArray
 
@@ -35,7 +36,7 @@ class Expansion:
     residual_rates: ComplexArray
     _: KW_ONLY
     horizon: float | None = None
-    _density: SpectralDensity | None = None
+    _density: Source | None = None
     _thermal_energy: float = 0.0
     _hbar: float = 1.0
     _bandwidth: float | None = None
@@ -90,6 +91,8 @@ class Expansion:
     def exact_correlation(self, times: ArrayLike) -> ComplexArray:
         """The bath's own C(t): by quadrature, or from all the exponents that it was given."""
         t = as_points(times, "times") / self._hbar
+        if isinstance(self._density, Correlation):
+            return self._density(t)
         if self._density is not None:
             return self._density.correlation(t, self._thermal_energy)
         rest = Terms(self.residual_amplitudes, self.residual_rates).at(np.abs(t))
@@ -98,6 +101,8 @@ class Expansion:
     def exact_spectrum(self, frequencies: ArrayLike) -> RealArray:
         """The bath's own S(ω)."""
         w = as_points(frequencies, "frequencies")
+        if isinstance(self._density, Correlation):
+            return 2 * self._density.laplace(-1j * w).real
         if self._density is not None:
             return self._density.spectrum(w, self._thermal_energy)
         return self.spectrum(w) + 2 * self.residual(-1j * w).real
@@ -115,12 +120,13 @@ class Expansion:
         markovian = self.residual(0).real * t
         if self.horizon is None or self._density is None:
             return np.tile(self.laplace(np.zeros(1)).real * t + markovian, (2, 1))
-        tight = all_exponents(self._density, self._thermal_energy)[0]
-        fitted, exact = (
-            lineshape(terms, t, np.zeros(1))[:, 0].real
-            for terms in (Terms(self.amplitudes, self.rates), tight)
-        )
-        return np.array([fitted + markovian, exact])
+        source, thermal, zero = self._density, self._thermal_energy, np.zeros(1)
+        fitted = lineshape(Terms(self.amplitudes, self.rates), t, zero)
+        if isinstance(source, Correlation) or is_structured(source):
+            exact = truth(source, thermal, float(t.max())).lineshape(t, zero)
+        else:
+            exact = lineshape(all_exponents(source, thermal)[0], t, zero)
+        return np.array([fitted[:, 0].real + markovian, exact[:, 0].real])
 
     def with_exponents(self, exponents: dict[str, Any]) -> "Expansion":
         """The same bath, split another way."""

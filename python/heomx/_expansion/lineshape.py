@@ -7,9 +7,10 @@ At ω = 0 this is the lineshape function. Its slope at ω tends to the golden-ru
 
 import math
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from heomx._expansion import poles
 from heomx._expansion.terms import NO_TERMS, Terms, join
@@ -31,6 +32,11 @@ class Lines(NamedTuple):
     terms: Terms
     lifetimes: RealArray
     span: float
+
+    def laplace(self, s: NDArray[Any]) -> ComplexArray:
+        """Good for Re s above 6 over the span, and for real s far below that."""
+        blocks = np.array_split(s.ravel(), 1 + s.size // 32)
+        return np.concatenate([self.terms.laplace(z) for z in blocks]).reshape(s.shape)
 
     def lineshape(self, times: RealArray, frequencies: RealArray) -> ComplexArray:
         return lineshape(self.terms, times, frequencies, self.lifetimes)
@@ -73,6 +79,7 @@ def lines(density: SpectralDensity, thermal: float, span: float, reach: float = 
     span = min(span, _PHASE * _MOST_CELLS / max(bulk, min(1.5 * reach, end)))
     step = _PHASE / span
     cells = edges[0] + step * np.arange(min(math.ceil(end / step), _MOST_CELLS) + 1)
+    cells = np.union1d(cells, edges[0] + step * 0.25 ** np.arange(1, 8))  # for small real s
     if cells[-1] < end:
         cells = np.append(cells[:-1], quadrature.octaves(cells[-1], end, 2))
     sizes = quadrature.weights(cells).ravel() / (2 * math.pi)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from heomx._expansion.bath_memory import Memory
+from heomx._expansion.bath_memory import Memory, Transform
 from heomx._expansion.terms import NO_TERMS, Terms
 from heomx._physics import quadrature
 from heomx._support.types import ComplexArray, RealArray
@@ -48,12 +48,21 @@ class _Projection(NamedTuple):
 class Reduction:
     """Stage n has n modes and starts from stages n − 1 and n − 2, so its error is below theirs."""
 
-    def __init__(self, whole: Terms, memory: Memory) -> None:
-        self.memory, self._target = memory, memory.of(whole.laplace)
+    def __init__(
+        self,
+        whole: Transform,
+        peaks: ComplexArray,
+        memory: Memory,
+        ridge: float = _RIDGE,
+        sharpest: float | None = None,
+        thorough: bool = True,
+    ) -> None:
+        """`peaks` are rates to start from. Unless `thorough`, only the best start is refined."""
+        self._ridge, self._thorough = ridge, thorough
+        self.memory, self._target = memory, memory.of(whole)
         top = float(np.abs(memory.s).max())
-        self._bounds = math.log(memory.resolution / 30), math.log(top)
+        self._bounds = math.log(sharpest or memory.resolution / 30), math.log(top)
         self._reals = quadrature.octaves(memory.resolution, top / 10, 2).astype(complex)
-        peaks = whole.rates[whole.rates.imag > whole.rates.real]
         self._pairs = np.append(peaks, np.outer(self._reals, np.exp([0.5j, 1j, 1.3j])))
         self._stages = [Stage(NO_TERMS.rates, NO_TERMS, 1.0, 1.0)]
         self._lock = threading.Lock()
@@ -66,7 +75,7 @@ class Reduction:
 
     def _grow(self) -> Stage:
         last = self._stages[-1]
-        ridge = _RIDGE * last.error
+        ridge = self._ridge * last.error
         starts = [self._extend(last.rates, self._reals, ridge)]
         if len(self._stages) > 1:
             starts.append(self._extend(self._stages[-2].rates, self._pairs, ridge))
@@ -75,9 +84,11 @@ class Reduction:
         splits = [np.append(np.delete(last.rates, k), last.rates[k] * np.exp(0.5j)) for k in reals]
         if splits:
             starts.append(min(splits, key=lambda rates: self._evaluate(rates, ridge).cost))
+        if not self._thorough:
+            starts = [min(starts, key=lambda rates: self._evaluate(rates, ridge).cost)]
         best = min((self._optimize(rates, ridge) for rates in starts), key=lambda x: x.cost)
-        while 1e-10 < best.error < ridge / _RIDGE / 4:
-            ridge = _RIDGE * best.error
+        while 1e-10 < best.error < ridge / self._ridge / 4:
+            ridge = self._ridge * best.error
             best = self._optimize(best.rates, ridge)
         return best
 
@@ -145,6 +156,7 @@ class Reduction:
             changes = np.hstack([real[:, :count], imag[:, pairs] + imag[:, count:]])
             return np.ascontiguousarray(fit.complement(changes).T).view(float)
 
+        many, few = (40, 12) if self._thorough else (20, 7)
         x = leastsq(
             misfit,
             np.zeros_like(origin),
@@ -152,7 +164,7 @@ class Reduction:
             col_deriv=True,
             full_output=True,  # or else stopping at maxfev is a warning
             ftol=1e-3,
-            maxfev=40 if count < 16 else 12,
+            maxfev=many if count < (16 if self._thorough else 10) else few,
             factor=1.0,
             diag=np.ones_like(origin),
         )[0]

@@ -1,6 +1,7 @@
 """Hierarchies of rectangular blocks, such as the coherences of excitons with the ground state."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,7 +9,6 @@ from heomx import _core
 from heomx._hierarchy.problem import Problem
 from heomx._hierarchy.propagation import Action, check_report
 from heomx._hierarchy.trajectory import Trajectory
-from heomx._physics.bath import Bath
 from heomx._physics.model import Jump, Model
 from heomx._support.ram import allocating
 from heomx._support.types import ComplexArray, RealArray
@@ -21,10 +21,7 @@ def optical_coherences(excited: Problem, states: int) -> Problem:
     """
     model, d = excited.model, excited.model.dimension
     hamiltonian = model.hamiltonian - model.hamiltonian.trace().real / d * np.eye(d)
-    baths = [
-        Bath(np.pad(x.coupling, (0, 1)), x.spectral_density, x.temperature, x.exponents)
-        for x in model.baths
-    ]
+    baths = [replace(bath, coupling=np.pad(bath.coupling, (0, 1))) for bath in model.baths]
     jumps = [Jump(np.pad(jump.operator, (0, 1)), jump.rate) for jump in model.jumps]
     whole = Model(np.pad(hamiltonian, (0, 1)), baths, model.units, jumps=jumps)
     resources = excited.threads, excited.memory_limit, excited.comm

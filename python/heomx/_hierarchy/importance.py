@@ -2,15 +2,15 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from heomx._hierarchy.layout import BathTerms, Rule
 from heomx._hierarchy.truncations import Truncation
-from heomx._support.checks import as_tolerance
+from heomx._support.checks import as_non_negative, as_tolerance
 from heomx._support.types import ComplexArray, RealArray
 
 # These come from the errors of seeded models at equal numbers of ADOs; the optimum is flat.
@@ -26,18 +26,28 @@ class Importance(Truncation):
     An ADO follows from its parent as (ν_k + iω_ab)⁻¹ ∘ L_k⁺ ρ and acts back through L_k⁻. With
     S_k the size of that round trip over its rate, its weight is about Π_k S_k^n_k / n_k!, so
     weak or fast modes get less depth than strong, slow ones. The first tier is always kept.
+
+    linewidth: the width of the system's transitions, an energy. Without it, a sharp mode that is
+        resonant with one of them seems far stronger than it is.
     """
 
     threshold: float
+    linewidth: float | None = field(default=None, metadata={"optional": True})
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "threshold", as_tolerance(self.threshold, "threshold"))
+        if self.linewidth is not None:
+            object.__setattr__(self, "linewidth", as_non_negative(self.linewidth, "linewidth"))
+
+    def __repr__(self) -> str:
+        width = "" if self.linewidth is None else f", linewidth={self.linewidth!r}"
+        return f"Importance(threshold={self.threshold!r}{width})"
 
     def rule_for(self, hamiltonian: ComplexArray, baths: Sequence[BathTerms]) -> Rule:
         budget = -math.log(self.threshold)
         most = math.ceil(budget / -math.log(_SATURATION))
         rows = []
-        for mode in weigh_modes(hamiltonian, baths):
+        for mode in weigh_modes(hamiltonian, baths, self.linewidth):
             # Rounded, so that a saved state matches the same settings on another machine.
             costs = np.round(mode.costs(most) / budget, 8) if mode.strength else np.empty(0)
             costs[:1] = np.minimum(costs[:1], 1)
@@ -61,13 +71,15 @@ class Mode(NamedTuple):
         return np.asarray(np.cumsum(steps) + _SHARING * math.log(self.baths))
 
 
-def weigh_modes(hamiltonian: ComplexArray, baths: Sequence[BathTerms]) -> list[Mode]:
+def weigh_modes(
+    hamiltonian: ComplexArray, baths: Sequence[BathTerms], linewidth: float | None = None
+) -> list[Mode]:
     """The modes of all baths, in order. Conjugates and groups take their largest strength."""
     energies, basis = np.linalg.eigh(hamiltonian)
     gaps = (energies[:, None] - energies).ravel()
     modes = []
     for bath in (bath for bath in baths if len(bath.rates)):
-        strengths = _strengths(bath, basis, gaps)
+        strengths = _strengths(bath, basis, (linewidth or 0) + 1j * gaps)
         group, mixed = _groups(bath, strengths)
         for own, is_mixed in zip(group, mixed, strict=True):
             modes.append(Mode(float(strengths[group == own].max()), bool(is_mixed), len(baths)))
@@ -81,15 +93,13 @@ def transition_shares(coupling: ComplexArray, basis: ComplexArray) -> RealArray:
     return np.asarray((sizes / (np.linalg.norm(sizes) or 1)) ** 2)
 
 
-def _strengths(bath: BathTerms, basis: ComplexArray, gaps: RealArray) -> RealArray:
+def _strengths(bath: BathTerms, basis: ComplexArray, lines: NDArray[Any]) -> RealArray:
     """S_k = ‖L_k⁻‖ ‖L_k⁺‖ ⟨|ν_k + iω_ab|⁻²⟩, averaged over the transitions that V makes."""
     a = bath.amplitudes
     low, high = np.linalg.eigvalsh(bath.coupling)[[0, -1]]
     if (spread := high - low) <= 1e-14 * max(high, -low):
         return np.zeros(len(a))
-    response = np.abs(bath.rates[:, None] + 1j * gaps) ** -2 @ transition_shares(
-        bath.coupling, basis
-    )
+    response = np.abs(bath.rates[:, None] + lines) ** -2 @ transition_shares(bath.coupling, basis)
     # A multiple of the identity in V drops out of L⁻, but through L⁺ it displaces the bath.
     raising = np.abs(a) * spread + np.abs(a - a[bath.partners].conj()) * max(low, -high, 0)
     return np.asarray(spread * raising * response)

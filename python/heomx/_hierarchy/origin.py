@@ -18,7 +18,9 @@ def origin(model: Model, settings: dict[str, Any]) -> Origin:
     if not isinstance(schemes, Sequence):
         schemes = [schemes] * len(model.baths)
     baths = tuple(
-        (bath.exponents, None) if bath.exponents else (bath.spectral_density, scheme)
+        (bath.exponents, None)
+        if bath.exponents
+        else (bath.correlation or bath.spectral_density, scheme)
         for bath, scheme in zip(model.baths, schemes, strict=True)
     )
     boltzmann = model.boltzmann

@@ -27,7 +27,7 @@ from heomx._hierarchy.propagation import PROPAGATORS
 from heomx._hierarchy.truncations import Depth, FrequencyCutoff
 from heomx._inputs import values
 from heomx._inputs.values import KeyFault, Section, blaming, check_keys, construct, context
-from heomx._physics import drive, model
+from heomx._physics import correlation, drive, model
 from heomx._physics.analytic_densities import Brownian, Debye, Ohmic
 from heomx._physics.bath import Bath, Exponents
 from heomx._physics.densities import SpectralDensity
@@ -72,6 +72,8 @@ def _of_kind(kinds: Kinds) -> PlainValidator:
 
 
 def _truncation(table: object) -> Any:
+    if isinstance(table, dict) and table.keys() == {"importance", "linewidth"}:
+        return Importance(table["importance"], table["linewidth"])
     if not isinstance(table, dict) or len(table) != 1:
         forms = " or ".join(f"{{ {name} = ... }}" for name in TRUNCATIONS)
         raise ValueError(f"expected {forms}, got {describe(table)}")
@@ -90,7 +92,10 @@ def _density(value: object, info: ValidationInfo) -> SpectralDensity:
         return sum(parts[1:], parts[0])
     kind, table = values.split_kind(value, DENSITIES)
     if kind == "tabulated":
-        check_keys(table, [*Tabulated.__match_args__, *values.TableFile.model_fields])
+        check_keys(
+            table, [*Tabulated.__match_args__, "unit", "scale", *values.TableFile.model_fields]
+        )
+        table["units"] = context(info).units
         if source := {key: table.pop(key) for key in values.TableFile.model_fields if key in table}:
             if table.keys() & {"frequencies", "values"}:
                 raise ValueError("expected either a file, or frequencies and values")
@@ -110,6 +115,29 @@ def _exponents(table: object) -> Exponents:
             with blaming(key):
                 table[key] = values.numbers(table[key])
     return construct(Exponents, table)
+
+
+def _correlation(value: object, info: ValidationInfo) -> correlation.Correlation:
+    """A file of times and values, with or without imaginary parts; or both as lists."""
+    table = {"file": value} if isinstance(value, str) else value
+    if not isinstance(table, dict):
+        raise ValueError(f"expected a file, or times and values, got {describe(value)}")
+    check_keys(table, ["times", "values", *values.TableFile.model_fields])
+    samples: tuple[Any, Any]
+    if table.keys() == {"times", "values"}:
+        with blaming("values"):
+            samples = table["times"], values.numbers(table["values"])
+    else:
+        file = values.TableFile.model_validate(table)
+        times, real, *imaginary = file.read(context(info), "time", "value", optional=1)
+        samples = times, real + 1j * sum(imaginary)
+    with blaming():
+        return correlation.as_correlation(samples)
+
+
+def _units(table: object, info: ValidationInfo) -> Units:
+    context(info).units = units = construct(Units, table)
+    return units
 
 
 def _couplings(value: object, info: ValidationInfo) -> list[ComplexArray]:
@@ -207,10 +235,11 @@ class Baths(Section):
     temperature: Annotated[float, Field(ge=0)] | None = None
     spectral_density: Annotated[Any, PlainValidator(_density)] = None
     exponents: Annotated[Any, PlainValidator(_exponents)] = None
+    correlation: Annotated[Any, PlainValidator(_correlation)] = None
     decomposition: Decomposition = None
 
     def build(self) -> list[Bath]:
-        arguments = self.spectral_density, self.temperature, self.exponents
+        arguments = self.spectral_density, self.temperature, self.exponents, self.correlation
         return [Bath(coupling, *arguments) for coupling in self.coupling]
 
 
@@ -325,7 +354,7 @@ class Spectra(Section):
 
 
 class File(Section):
-    units: Annotated[Any, PlainValidator(lambda table: construct(Units, table))] = None
+    units: Annotated[Any, PlainValidator(_units)] = None
     system: System
     baths: Annotated[list[Baths], Listed] = Field(default_factory=list)
     jumps: Annotated[list[Jump], Listed] = Field(default_factory=list)
@@ -351,11 +380,9 @@ class File(Section):
         return self
 
     def _check_nothing_is_fixed(self) -> None:
-        if self.time is None:
-            raise KeyFault("tol bounds the error of the dynamics, so it needs [time]", "method")
         chosen: list[tuple[Section, tuple[str | int, ...], set[str]]] = [
             (self.method, ("method",), {"decomposition", "truncation", "closure"}),
-            (self.time, ("time",), {"tol", "propagator"}),
+            (self.time or Time(), ("time",), {"tol", "propagator"}),
             *((bath, ("baths", i), {"decomposition"}) for i, bath in enumerate(self.baths)),
         ]
         for section, keys, names in chosen:

@@ -17,6 +17,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, model_validator
 
 from heomx._observables.spectra import as_dipoles
+from heomx._physics.units import Units
 from heomx._support.checks import as_choice, as_complex, as_hermitian, as_matrix, as_operator
 from heomx._support.errors import describe
 from heomx._support.types import ComplexArray, RealArray
@@ -32,6 +33,7 @@ class Context:
     folder: Path
     hamiltonian: ComplexArray | None = None
     labels: tuple[str, ...] = ()
+    units: Units | None = None
 
     def path(self, name: str) -> Path:
         """A file that the input names, be it with the backslashes of Windows."""
@@ -244,11 +246,11 @@ class TableFile(Section):
     columns: list[int] | None = None
     decimal: Decimal | None = None
 
-    def read(self, known: Context, *names: str) -> list[RealArray]:
-        """One array for each of the columns that `names` stand for."""
+    def read(self, known: Context, *names: str, optional: int = 0) -> list[RealArray]:
+        """One array for each of the columns that `names` stand for, and up to `optional` more."""
         with blaming():
             table = read_table(path := known.path(self.file), self.columns, self.decimal)
-        if table.shape[1] != len(names):
+        if not 0 <= table.shape[1] - len(names) <= optional:
             raise ValueError(
                 f"{path}: expected {' and '.join(names)}, found {table.shape[1]} columns; choose "
                 f'{len(names)}, as in {{ file = "...", columns = {[1, 2][: len(names)]} }}'

@@ -1,9 +1,12 @@
 """A bath: how it couples to the system, and its correlation function."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 from numpy.typing import ArrayLike
 
+from heomx._physics import environments
+from heomx._physics.correlation import Correlation, CorrelationLike, as_correlation
 from heomx._physics.densities import DensityLike, SpectralDensity, as_density
 from heomx._support.by_value import ByValue
 from heomx._support.checks import as_complex, as_hermitian, as_non_negative
@@ -55,14 +58,23 @@ class Exponents(ByValue):
 class Bath(ByValue):
     """A harmonic bath that acts on the system through the Hermitian matrix `coupling`.
 
-    Give either `spectral_density` (a density, or any function of frequency) and `temperature`,
-    or the correlation function itself as `exponents`.
+    Give one of these:
+
+    spectral_density: a density or any function of frequency, with a `temperature`.
+    exponents: C(t) as a sum of exponentials.
+    correlation: C(t), as a function of time or as samples (times, values). With a `temperature`
+        it is a classical one, from molecular dynamics, and gets the harmonic quantum correction.
+
+    A QuTiP environment will do for any of them, in a model without units.
     """
 
     coupling: ComplexArray
     spectral_density: SpectralDensity | None
     temperature: float | None
     exponents: Exponents | None
+    correlation: Correlation | None = field(default=None, metadata={"optional": True})
+
+    from_qutip = False  # whether its numbers have ħ = k_B = 1, whatever the model's units
 
     def __init__(
         self,
@@ -70,27 +82,71 @@ class Bath(ByValue):
         spectral_density: "DensityLike | None" = None,
         temperature: float | None = None,
         exponents: Exponents | None = None,
+        correlation: "CorrelationLike | None" = None,
     ) -> None:
         self._set("coupling", as_hermitian(coupling, "coupling"))
         if isinstance(spectral_density, Exponents):
             raise TypeError("spectral_density cannot be Exponents; pass them as exponents=")
-        if exponents is None:
-            if spectral_density is None or temperature is None:
-                missing = "spectral_density" if spectral_density is None else "temperature"
-                raise TypeError(
-                    f"a Bath needs spectral_density and temperature, or exponents; got no {missing}"
-                )
+        if temperature is not None:
             temperature = as_non_negative(temperature, "temperature")
-            spectral_density = as_density(spectral_density)
-        elif not isinstance(exponents, Exponents):
+        given = [x for x in (spectral_density, exponents, correlation) if x is not None]
+        if len(given) == 1 and environments.is_environment(given[0]):
+            self._set("from_qutip", True)
+            spectral_density, temperature, exponents, correlation = _unpack(given[0], temperature)
+        if exponents is not None:
+            _check_exponents(exponents, len(given) > 1 or temperature is not None)
+        elif correlation is not None:
+            correlation = _as_correlation(correlation, spectral_density, temperature)
+        elif spectral_density is None or temperature is None:
+            missing = "spectral_density" if spectral_density is None else "temperature"
             raise TypeError(
-                f"exponents must be Exponents(amplitudes, rates), got {describe(exponents)}"
+                "a Bath needs spectral_density and temperature, or exponents, or correlation; "
+                f"got no {missing}"
             )
-        elif spectral_density is not None or temperature is not None:
-            raise ValueError(
-                "exponents already fix the correlation function; "
-                "leave out spectral_density and temperature"
-            )
+        else:
+            spectral_density = as_density(spectral_density)
         self._set("spectral_density", spectral_density)
         self._set("temperature", temperature)
         self._set("exponents", exponents)
+        self._set("correlation", correlation)
+
+
+def _unpack(
+    environment: Any, temperature: float | None
+) -> tuple[SpectralDensity | None, float | None, Exponents | None, Correlation | None]:
+    """A Bath's arguments. A `temperature` counts only if the environment leaves C(t) open."""
+    if temperature is not None and environment.T not in (None, temperature):
+        raise ValueError(
+            f"temperature is {temperature:g}, but the environment has T = {environment.T:g}; "
+            "leave it out"
+        )
+    if (exponents := environments.exponents_of(environment)) is not None:
+        return None, None, Exponents(*exponents), None
+    if (correlation := environments.correlation_of(environment)) is not None:
+        return None, None, None, correlation
+    known = temperature if environment.T is None else float(environment.T)
+    return environments.density_of(environment), known, None, None
+
+
+def _check_exponents(exponents: object, with_others: bool) -> None:
+    if not isinstance(exponents, Exponents):
+        raise TypeError(
+            f"exponents must be Exponents(amplitudes, rates), got {describe(exponents)}"
+        )
+    if with_others:
+        raise ValueError(
+            "exponents already fix the correlation function; "
+            "leave out spectral_density and temperature, and correlation"
+        )
+
+
+def _as_correlation(value: object, density: object, temperature: float | None) -> Correlation:
+    if density is not None:
+        raise ValueError("correlation already fixes the bath; leave out spectral_density")
+    correlation = as_correlation(value)
+    if temperature is not None and (temperature == 0 or correlation.values.imag.any()):
+        raise ValueError(
+            "a temperature makes correlation a classical function, so that must be real and the "
+            "temperature above zero. A complex C(t) has its temperature already; leave it out"
+        )
+    return correlation

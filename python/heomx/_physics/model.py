@@ -73,6 +73,10 @@ class Model:
         )
         for i, bath in enumerate(self.baths):
             check_dimension(bath.coupling, f"baths[{i}].coupling", d)
+            if bath.from_qutip and units is not None:
+                raise ValueError(
+                    f"baths[{i}] is a QuTiP environment, which has ħ = k_B = 1; leave out units"
+                )
         for i, jump in enumerate(self.jumps):
             check_dimension(jump.operator, f"jumps[{i}].operator", d)
         for i, drive in enumerate(self.drives):

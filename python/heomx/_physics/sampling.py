@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from heomx._physics import quadrature
 from heomx._support.errors import describe, warn
@@ -94,29 +95,38 @@ def _end_of_floor(w: RealArray, values: RealArray, where: str, fix: str) -> floa
 
 
 def _evaluate(function: Callable[[Any], Any], w: RealArray) -> RealArray:
-    """The function at each of `w`, whether it takes arrays or only numbers."""
+    return evaluate(function, w, "spectral_density", "frequency", float)
+
+
+def evaluate(
+    function: Callable[[Any], Any], points: RealArray, name: str, variable: str, dtype: type
+) -> NDArray[Any]:
+    """The function at each of `points`, whether it takes arrays or only numbers."""
+
+    def at(point: float) -> Any:
+        try:
+            return function(point)
+        except ArithmeticError:
+            return math.nan
+        except ValueError as error:
+            table = "Tabulated" if dtype is float else "(times, values)"
+            raise ValueError(
+                f"{name} must take every positive {variable}, but at {point:.3g} it "
+                f"raised: {error}. For data on a finite range, use {table}"
+            ) from error
+
     with np.errstate(all="ignore"):
         try:
-            values = np.asarray(function(w.copy()))
+            values = np.asarray(function(points.copy()))
         except (TypeError, ValueError, IndexError, ArithmeticError):
             values = np.empty(0)
-        if values.shape != w.shape:
-            values = np.array([_evaluate_one(function, x) for x in w.tolist()])
-    if values.shape != w.shape or values.dtype.kind not in "iuf":
+        if values.shape != points.shape:
+            values = np.array([at(point) for point in points.tolist()])
+    if values.shape != points.shape or values.dtype.kind not in (
+        "iuf" if dtype is float else "iufc"
+    ):
+        number = "real number" if dtype is float else "number"
         raise TypeError(
-            f"spectral_density must return one real number for a frequency, "
-            f"got {describe(values[0])}"
+            f"{name} must return one {number} for a {variable}, got {describe(values[0])}"
         )
-    return values.astype(float)
-
-
-def _evaluate_one(function: Callable[[Any], Any], frequency: float) -> Any:
-    try:
-        return function(frequency)
-    except ArithmeticError:
-        return math.nan
-    except ValueError as error:
-        raise ValueError(
-            f"spectral_density must take every positive frequency, but at {frequency:.3g} it "
-            f"raised: {error}. For data on a finite range, use Tabulated"
-        ) from error
+    return values.astype(dtype)

@@ -12,7 +12,8 @@ from heomx._physics import quadrature
 from heomx._physics.analytic_densities import Brownian
 from heomx._physics.densities import Rational, SpectralDensity, Sum
 from heomx._physics.sampling import NOISE
-from heomx._support.checks import as_choice, as_real_vector, frozen
+from heomx._physics.units import Units
+from heomx._support.checks import as_choice, as_positive, as_real_vector, frozen
 from heomx._support.types import PathLike, RealArray
 from heomx._text.arrays import read_table
 
@@ -25,6 +26,10 @@ class Tabulated(SpectralDensity):
         the last frequency.
     "huang-rhys": the factors S_k of discrete modes. Each becomes a Brownian peak with λ = S_k ω_k,
         whose full width is `broadening`: one number, or one for each mode.
+    "coupling": the constants c_k of such modes, with λ = c_k²/2ω_k². They are kept as factors.
+
+    The table may have an energy `unit` of its own, which is converted to that of the model's
+    `units`; or `scale` is the size of its unit in the model's. `broadening` is in the model's.
     """
 
     frequencies: RealArray
@@ -38,20 +43,31 @@ class Tabulated(SpectralDensity):
         values: ArrayLike,
         quantity: str = "J",
         broadening: ArrayLike | None = None,
+        *,
+        unit: str | None = None,
+        units: Units | None = None,
+        scale: float | None = None,
     ) -> None:
         w, y = as_real_vector(frequencies, "frequencies"), as_real_vector(values, "values")
-        self._set("quantity", as_choice(quantity, "quantity", ("J", "J/w", "huang-rhys")))
+        quantity = as_choice(quantity, "quantity", ("J", "J/w", "huang-rhys", "coupling"))
         if len(w) != len(y):
             raise ValueError(
                 f"frequencies and values must have one length, got {len(w)} and {len(y)}"
             )
-        if quantity == "huang-rhys":
-            self._set("broadening", _check_modes(w, y, broadening))
+        if quantity in ("huang-rhys", "coupling"):
+            y = np.abs(y) if quantity == "coupling" else y
+            self._set("broadening", _check_modes(w, y, broadening, quantity))
+            y, quantity = y**2 / (2 * w**3) if quantity == "coupling" else y, "huang-rhys"
         elif broadening is not None:
-            raise ValueError(f"broadening is for quantity='huang-rhys', not {quantity!r}")
+            raise ValueError(
+                f"broadening is for quantity='huang-rhys' or 'coupling', not {quantity!r}"
+            )
         else:
             w, y = _clean_curve(w, y, quantity)
             self._set("broadening", None)
+        size = _size(unit, units, scale)
+        w, y = size * w, size * y if quantity == "J" else y
+        self._set("quantity", quantity)
         self._set("frequencies", frozen(w))
         self._set("values", frozen(y))
         total = float(w @ y) if self.broadening is not None else self._integrate_reorganization()
@@ -64,6 +80,10 @@ class Tabulated(SpectralDensity):
         quantity: str = "J",
         broadening: ArrayLike | None = None,
         columns: Sequence[int] | None = None,
+        *,
+        unit: str | None = None,
+        units: Units | None = None,
+        scale: float | None = None,
     ) -> "Tabulated":
         """Read frequencies and values from a file of two columns, or its `columns` (from 1)."""
         table = read_table(path, columns=columns)
@@ -73,7 +93,9 @@ class Tabulated(SpectralDensity):
                 "choose two, as in columns=(1, 2)"
             )
         try:
-            return cls(table[:, 0], table[:, 1], quantity, broadening)
+            return cls(
+                table[:, 0], table[:, 1], quantity, broadening, unit=unit, units=units, scale=scale
+            )
         except ValueError as error:
             raise ValueError(f"{path}: {error}") from None
 
@@ -124,9 +146,22 @@ class Tabulated(SpectralDensity):
         return super().rational_parts() if self.broadening is None else self._peaks.rational_parts()
 
 
-def _check_modes(w: RealArray, factors: RealArray, broadening: ArrayLike | None) -> RealArray:
+def _size(unit: str | None, units: Units | None, scale: float | None) -> float:
+    """Of the table's unit of energy, in the model's."""
+    if unit is None:
+        return 1.0 if scale is None else as_positive(scale, "scale")
+    if scale is not None:
+        raise ValueError("unit and scale say the same thing; give one of them")
+    if not isinstance(units, Units):
+        raise ValueError(f"unit={unit!r} needs units, the model's Units to convert the table to")
+    return units.boltzmann / Units(unit, units.time).boltzmann
+
+
+def _check_modes(
+    w: RealArray, factors: RealArray, broadening: ArrayLike | None, quantity: str
+) -> RealArray:
     if broadening is None:
-        raise ValueError("quantity='huang-rhys' needs broadening, the full width of each peak")
+        raise ValueError(f"quantity={quantity!r} needs broadening, the full width of each peak")
     widths = as_real_vector(broadening, "broadening")
     if len(w) == 0:
         raise ValueError("frequencies must hold at least one mode, got none")

@@ -17,6 +17,7 @@ from heomx._expansion.decompositions import Decomposition
 from heomx._hierarchy.closures import Closure
 from heomx._hierarchy.truncations import Truncation
 from heomx._physics.bath import Bath, Exponents
+from heomx._physics.correlation import Correlation
 from heomx._physics.densities import SpectralDensity
 from heomx._physics.drive import Drive
 from heomx._physics.model import Jump, Model
@@ -41,7 +42,8 @@ class PythonFunction:
 
 
 def _classes() -> dict[str, Any]:
-    classes = [Model, Units, Bath, Exponents, Jump, Drive, PythonFunction, *get_args(Decomposition)]
+    classes = [Model, Units, Bath, Exponents, Correlation, Jump, Drive, PythonFunction]
+    classes += get_args(Decomposition)
     for family in (SpectralDensity, Truncation, Closure):
         classes += [x for x in family.__subclasses__() if x.__module__.startswith("heomx.")]
     return {x.__name__: x for x in classes if not x.__name__.startswith("_")}
@@ -61,8 +63,10 @@ def to_tree(value: Any) -> Tree:
             return np.array(items)
         return {"kind": "list"} | {str(i): item for i, item in enumerate(items)}
     if _classes().get(kind := type(value).__name__) is type(value):
-        fields = [field.name for field in dataclasses.fields(value) if field.init]
-        return {"kind": kind} | {name: to_tree(getattr(value, name)) for name in fields}
+        fields = {f: getattr(value, f.name) for f in dataclasses.fields(value) if f.init}
+        # Without the newer fields that it does not use, a file stays readable to older releases.
+        used = (f for f, item in fields.items() if item is not None or "optional" not in f.metadata)
+        return {"kind": kind} | {field.name: to_tree(fields[field]) for field in used}
     if callable(value) and not isinstance(value, SpectralDensity):
         return to_tree(PythonFunction(getattr(value, "__qualname__", kind)))
     raise TypeError(f"a {kind} cannot be saved, as it is not one of heomx's own classes")

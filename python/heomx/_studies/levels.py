@@ -9,7 +9,8 @@ import numpy as np
 
 from heomx._expansion.decompositions import Decomposition, Fit, Pade
 from heomx._expansion.expansion import Expansion
-from heomx._expansion.lineshape import lines, lineshape
+from heomx._expansion.lineshape import lineshape
+from heomx._expansion.sources import is_empty, is_structured, source_of, truth
 from heomx._expansion.terms import Terms
 from heomx._hierarchy.importance import transition_shares
 from heomx._hierarchy.problem import Decompositions, Problem
@@ -20,9 +21,12 @@ from heomx._support.types import ComplexArray, RealArray
 
 _STEP = 3.0  # neighbouring levels differ in error by at least this factor
 _FEW = 2  # so few Padé terms are taken without asking whether a fit would need fewer
+_FEW_POLES = 5  # of J, unless it has more than these
+_MOST_POLES = 40
 _DRIFT = 0.2  # a coherence has faded before its error has built up in full
 _MOST_PADE = 24
-_MOST_FITTED = 40
+_MOST_FITTED = 60
+_FRACTIONS = np.union1d(np.geomspace(1e-4, 0.05, 30), np.linspace(0.05, 1, 191))  # of the run
 
 
 class Choice(NamedTuple):
@@ -66,10 +70,14 @@ class Levels:
         self, model: Model, rho0: ComplexArray, duration: float, is_late: Callable[[], bool]
     ) -> None:
         """Once `is_late`, no fit is refined any further."""
+        guesses = [_Guess(model, bath, rho0, duration) for bath in model.baths]
         self._baths = [
-            _Options(model, bath, duration, _Guess(model, bath, rho0, duration), is_late)
-            for bath in model.baths
+            _Options(model, bath, duration, guess, is_late)
+            for bath, guess in zip(model.baths, guesses, strict=True)
         ]
+        # Only fits of structured baths have modes that are sharper than the system's lines.
+        width = max((guess.linewidth() for guess in guesses), default=0.0)
+        self.linewidth = float(f"{width:.2g}") or None
 
     def within(self, error: float) -> Level:
         return Level(tuple(bath.within(error) for bath in self._baths))
@@ -94,7 +102,7 @@ class _Guess:
         energies, basis = np.linalg.eigh(model.hamiltonian)
         self._coupling = np.ptp(np.linalg.eigvalsh(bath.coupling)) ** 2
         self._slowest = model.hbar / (duration or 1.0)
-        self._bath, self._thermal = bath, model.boltzmann
+        self._bath, self._constants = bath, (model.boltzmann, model.hbar)
         # The d² transitions, pooled by quarter octaves of their frequency.
         gaps = (energies[:, None] - energies).ravel() / self._slowest
         steps, pool = np.unique(np.round(6 * np.arcsinh(gaps)), return_inverse=True)
@@ -117,6 +125,18 @@ class _Guess:
         drift = self._coupling * (self._coherences * offsets).max() / decay
         return float(max(memory * expansion.error, _DRIFT * drift))
 
+    def linewidth(self) -> float:
+        """The Γ with Γ = V² ⟨Re F(Γ + iω_ab)⟩ if the bath is structured, or else zero."""
+        if self._bath.exponents or not self._coupling:
+            return 0.0
+        source, thermal = source_of(self._bath, *self._constants)
+        if not is_structured(source):
+            return 0.0
+        whole, rate = truth(source, thermal, 6 / self._slowest).laplace, self._slowest
+        while self._coupling * whole(rate + 1j * self._gaps).real @ self._shares > rate:
+            rate *= 1.3
+        return rate
+
     def missed(self, expansion: Expansion) -> float:
         """From the true second cumulant over the run, against that of the hierarchy and closure."""
         times, gaps, shares, exact = self._cumulant
@@ -130,12 +150,9 @@ class _Guess:
     @cached_property
     def _cumulant(self) -> tuple[RealArray, RealArray, RealArray, ComplexArray]:
         """Times, the transitions that the bath makes, their shares, and the true g_ω(t)."""
-        density, made = self._bath.spectral_density, self._shares > 1e-6
-        assert density is not None
-        assert self._bath.temperature is not None
-        gaps, thermal = self._gaps[made], self._thermal * self._bath.temperature
-        bath = lines(density, thermal, 1 / self._slowest, float(np.abs(gaps).max(initial=0)))
-        times = bath.span * np.union1d(np.geomspace(1e-4, 0.05, 30), np.linspace(0.05, 1, 191))
+        gaps, span = self._gaps[made := self._shares > 1e-6], 1 / self._slowest
+        bath = truth(*source_of(self._bath, *self._constants), span, np.abs(gaps).max(initial=0))
+        times = min(span, bath.span) * _FRACTIONS
         return times, gaps, self._shares[made], bath.lineshape(times, gaps)
 
 
@@ -149,9 +166,12 @@ class _Options:
         self._duration, self._guess, self._is_late = duration, guess, is_late
         self._choices: dict[Decomposition, Choice] = {}
         density = bath.spectral_density
-        self._fixed = density is None or density.reorganization == 0
-        rational = density is not None and not density.rational_parts()[1]
-        self._has_poles = rational and bool(bath.temperature)
+        self._fixed = bath.exponents is not None or is_empty(
+            source_of(bath, model.boltzmann, model.hbar)[0]
+        )
+        rational, others = ((), ()) if density is None else density.rational_parts()
+        self._poles = sum(len(part.poles) for part in rational)
+        self._has_poles = bool(bath.temperature) and not others and 0 < self._poles <= _MOST_POLES
 
     def within(self, error: float) -> Choice:
         """The fewest modes that reach `error`, or else the best there is."""
@@ -161,7 +181,7 @@ class _Options:
         if self._has_poles:
             found.append(pade := _first_within(self._series(Pade), error))
             assert isinstance(pade.decomposition, Pade)
-            if pade.decomposition.terms <= _FEW:
+            if pade.decomposition.terms <= _FEW and self._poles <= _FEW_POLES:
                 return pade
         found.append(_first_within(self._series(Fit), error))
         return min(found, key=lambda choice: (max(choice.error, error), choice.modes))
@@ -179,12 +199,12 @@ class _Options:
         if kind is Pade:
             yield from (self._choose(Pade(terms)) for terms in range(_MOST_PADE + 1))
             return
-        for terms in range(1, _MOST_FITTED + 1):
+        for terms in (*range(1, 12), *range(12, _MOST_FITTED + 1, 2)):
             fit = Fit(terms=terms, horizon=self._duration or None)
             if terms > 1 and fit not in self._choices and self._is_late():
                 return
             choice = self._choose(fit)
-            if terms > 1 and choice.modes < terms:  # the fit has reached its floor
+            if terms > 1 and choice.modes < terms - (terms > 12):  # the fit has reached its floor
                 return
             yield choice
 

@@ -11,12 +11,11 @@ from typing import Any
 import numpy as np
 import qutip
 
-from heomx._expansion.decompositions import Matsubara, Pade, expand
+from heomx._expansion.decompositions import Fit, Matsubara, Pade, expand
 from heomx._expansion.full_correlation import all_exponents
-from heomx._expansion.terms import NO_TERMS, Terms
-from heomx._physics.analytic_densities import Brownian, Debye, Ohmic
+from heomx._expansion.terms import NO_TERMS, Terms, join
 from heomx._physics.bath import Bath
-from heomx._physics.densities import SpectralDensity, as_density
+from heomx._physics.environments import correlation_of, density_of
 from heomx._support.errors import describe, warn
 from heomx.qutip._modes import as_terms
 
@@ -43,23 +42,17 @@ def environment_terms(bath: Any, environment: Any, name: str) -> Terms:
         )
     if not isinstance(environment, qutip.BosonicEnvironment):
         raise TypeError(f"environments must be bosonic environments, got {describe(environment)}")
+    if (samples := correlation_of(environment)) is not None:
+        fit = expand(Bath([[0]], correlation=samples), Fit(1e-4), boltzmann=1)
+        return join(
+            Terms(fit.amplitudes, fit.rates), Terms(fit.residual_amplitudes, fit.residual_rates)
+        )
     if environment.T is None:
         raise ValueError(f"the environment of {name} must have a temperature T, got None")
-    terms, error = all_exponents(_density(environment), float(environment.T))
+    terms, error = all_exponents(density_of(environment), float(environment.T))
     if error > 1e-4:
         warn(f"the closure knows the spectrum of {name} only to a relative error of {error:.1g}")
     return terms
-
-
-def _density(environment: Any) -> SpectralDensity:
-    x = environment
-    if isinstance(x, qutip.DrudeLorentzEnvironment):
-        return Debye(x.lam, x.gamma)
-    if isinstance(x, qutip.UnderDampedEnvironment):
-        return Brownian(x.lam**2 / (2 * x.w0**2), x.w0, x.gamma)
-    if isinstance(x, qutip.OhmicEnvironment):
-        return Ohmic(x.alpha * x.wc * math.gamma(x.s) / math.pi, x.wc, x.s)
-    return as_density(x.spectral_density)
 
 
 def _origins(bath: Any, terms: Terms) -> Iterator[tuple[Any, tuple[str, int]]]:
@@ -101,7 +94,7 @@ def _warn_of_cluster(environment: Any, how: tuple[str, int], name: str) -> None:
     """heomx would link such exponents, but here the ADOs have to stay QuTiP's."""
     method, terms = how
     decomposition = Pade(terms, "N-1/N") if method == "pade" else Matsubara(terms)
-    bath = Bath([[1]], _density(environment), environment.T)
+    bath = Bath([[1]], density_of(environment), environment.T)
     if environment.T > 0 and expand(bath, decomposition, boltzmann=1).transfers:
         warn(
             f"two rates of {name} nearly coincide, so their coefficients are large and cancel, and "
