@@ -18,7 +18,7 @@ from heomx._physics.tabulated import Tabulated
 from heomx._physics.units import Units
 from heomx._result import Result, load
 from heomx._solver import HEOM
-from heomx._studies.converge import converge
+from heomx._studies.converge import converge, converge_on
 from heomx._support import cores as _cores
 from heomx._support.errors import ConvergenceWarning, InstabilityError, UnphysicalWarning
 from heomx._support.installation import get_include
@@ -58,6 +58,7 @@ __all__ = [
     "Units",
     "UnphysicalWarning",
     "converge",
+    "converge_on",
     "get_include",
     "load",
     "read_input",

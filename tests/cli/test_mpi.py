@@ -93,10 +93,18 @@ def test_ranks_go_on_with_the_stored_exponents(heomx, tmp_path):
 def test_errors_are_told_once_and_end_all_ranks(heomx, tmp_path):
     (tmp_path / "out.h5").touch()
     assert heomx(RUN, 2, **on(2)).stderr.count("exists already") == 1
+
+
+def test_a_search_runs_on_several_ranks(heomx, tmp_path):
     heomx.edit(
         'decomposition = { kind = "pade", terms = 1 }\ntruncation = { depth = 3 }', "tol = 1e-3"
     )
-    assert heomx("run in.toml", 2, **on(2)).stderr.count("one process") == 1
+    heomx.edit("[time]", "[steady_state]\n[time]")
+    heomx("run in.toml -o serial.h5")
+    assert heomx("run in.toml -o out.h5", **on(2)).stdout.count("; converged") == 2
+    expected, result = (hx.load(tmp_path / name) for name in ("serial.h5", "out.h5"))
+    assert (result.stats["ranks"], result.settings) == (2, expected.settings)
+    np.testing.assert_allclose(result.states, expected.states, atol=1e-5)
 
 
 def test_a_signal_to_one_rank_ends_a_run_without_checkpoints(heomx):

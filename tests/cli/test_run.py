@@ -172,7 +172,7 @@ SETTINGS = 'decomposition = { kind = "pade", terms = 1 }\ntruncation = { depth =
 
 def test_a_tolerance_in_place_of_settings(heomx, tmp_path):
     heomx.edit(SETTINGS, "tol = 1e-2\n[steady_state]")
-    assert "chosen during the run" in heomx("check in.toml").stdout
+    assert "chosen for each output" in heomx("check in.toml").stdout
     done = heomx("run in.toml -o out.h5")
     result = hx.load(tmp_path / "out.h5")
     assert result.converged is True
@@ -214,13 +214,36 @@ def test_a_job_beyond_ulimit_is_refused_in_words(heomx, flag, setting, cause):
     assert cause in heomx("run in.toml", 2, launcher=shell).stderr
 
 
-def test_tol_says_which_outputs_it_covers(heomx, tmp_path):
-    heomx.edit("[[100, 50], [50, 0]]", "[[100]]")
-    heomx.edit(
-        'decomposition = { kind = "pade", terms = 1 }\ntruncation = { depth = 3 }',
-        "tol = 1e-3\n[spectra]\ndipoles = [1]\nfrequencies = { start = 0, stop = 200, points = 3 }",
-    )
+FIXED = 'decomposition = { kind = "pade", terms = 1 }\ntruncation = { depth = 3 }'
+
+
+def test_tol_covers_every_output(heomx, tmp_path):
+    spectra = "[spectra]\ndipoles = [1, 0]\nfrequencies = { start = -200, stop = 400, points = 7 }"
+    heomx.edit(FIXED, f'tol = 3e-3\n[steady_state]\n[heat_currents]\nstate = "final"\n{spectra}')
+    assert "Trial 6" in heomx("check in.toml").stdout
     out = heomx("run in.toml -o out.h5").stdout
-    assert "spectra: not covered by tol" in out
-    for text in (out, hx.load(tmp_path / "out.h5").history):
-        assert "does not cover the spectra" in text
+    assert out.count("; converged") == 4
+    assert heomx.files() == ["in.toml", "out.h5"]
+    job = hx.read_input(tmp_path / "in.toml")
+    large = hx.HEOM(job.model, hx.Fit(terms=5), hx.Depth(5))
+    exact = {
+        "steady_state/rho": large.steady_state().rho,
+        "spectra/columns/absorption": large.absorption([1, 0], np.linspace(-200, 400, 7)),
+    }
+    with h5py.File(tmp_path / "out.h5") as file:
+        for name, values in exact.items():
+            assert 0 < file[name.partition("/")[0]].attrs["error_estimate"] < 3e-3
+            assert np.abs(file[name][()] - values).max() < 3e-3 * np.abs(values).max()
+
+
+def test_a_search_without_times_resumes_with_a_higher_limit(heomx, tmp_path):
+    heomx.edit(FIXED, "tol = 1e-4\nmemory_limit = 1e5")
+    heomx.edit("[time]\nstop = 500\nstep = 10", "[steady_state]")
+    heomx("run in.toml -o out.h5", 5)
+    assert "out.checkpoint.steady_state.h5" in heomx.files()
+    heomx.edit("memory_limit = 1e5", "")
+    assert "stored" in heomx("run in.toml -o out.h5 --resume").stdout
+    assert heomx.files() == ["in.toml", "out.h5"]
+    assert hx.load(tmp_path / "out.h5").times.tolist() == [np.inf]
+    heomx.edit("= 77", "= 78")
+    assert "another input" in heomx("run in.toml -o out.h5 --resume", 2).stderr

@@ -18,18 +18,20 @@ from heomx._storage.tables import Table
 
 @dataclass
 class Solved:
-    """What analyses start from. `result` is None if the input has no [time]."""
+    """What analyses start from. `result` is None if the input has no [time], or in a trial."""
 
     source: Input
     result: Trajectory | None = None
+    given: HEOM | None = None  # the solver of a trial
 
     @cached_property
     def solver(self) -> HEOM:
-        settings = self.source.settings
-        if self.source.converges and self.result is not None:
-            resources = settings.keys() & {"threads", "memory_limit"}
-            settings = self.result.settings | {name: settings[name] for name in resources}
-        return HEOM(self.source.model, **settings)
+        return self.given or HEOM(self.source.model, **self.source.settings)
+
+    @cached_property
+    def final(self) -> State | None:
+        arguments: Any = self.source.initial_state, self.source.times
+        return (self.result or self.solver.evolve(*arguments)).final
 
     @cached_property
     def steady(self) -> State:
@@ -39,8 +41,8 @@ class Solved:
     def state(self, choice: Any) -> Any:
         if not isinstance(choice, str):
             return choice
-        if choice == "final" and self.result is not None:
-            return self.result.final
+        if choice == "final":
+            return self.final
         return self.steady if choice == "steady" else self.source.initial_state
 
     def expect(self, state: State) -> dict[str, Any]:
@@ -100,7 +102,7 @@ def _spectra(section: schema.Spectra, solved: Solved) -> Table:
     options = section.model_dump(include={"lorentzian", "gaussian", "tol", "max_time"})
     columns = {"absorption": solver.absorption(*arguments, **options)}
     if section.emission:
-        state = solved.result.final if section.state == "final" and solved.result else None
+        state = solved.final if section.state == "final" else None
         columns["emission"] = solver.emission(*arguments, state, **options)
     energy = unit_names(solver.model)[0]
     details = {"dipoles": section.dipoles, "state": section.state, **options}

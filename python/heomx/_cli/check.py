@@ -2,9 +2,10 @@
 
 import argparse
 import textwrap
+import time
 
 from heomx import _core
-from heomx._cli import report
+from heomx._cli import report, tolerance
 from heomx._cli.arguments import add_input_arguments, positive, prepare
 from heomx._cli.status import Exit, say
 from heomx._hierarchy.blocks import optical_coherences
@@ -22,9 +23,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(options: argparse.Namespace) -> Exit:
+    begun = time.monotonic()
     source, problem = prepare(options)
+    set_up = time.monotonic() - begun
     report.describe_problem(source, problem)
     if problem is None:
+        tolerance.describe_first_trials(source, options.ranks)
         return Exit.SUCCESS
     problem.estimate = _core.estimate(*problem.core_arguments, options.ranks)
     model, times, rho = problem.model, source.times, source.initial_state
@@ -40,6 +44,7 @@ def execute(options: argparse.Namespace) -> Exit:
     report.line("Memory" if options.ranks == 1 else "Memory a rank", memory)
     state = 8 * saved_parts * problem.estimate.n_ados * model.dimension**2
     report.line("Checkpoint", f"{format_bytes(state + output)}; allow three times that on disk")
+    report.describe_set_up(set_up)
     span = 0 if times is None else times[-1] - times[0]
     span += sum(section.time[-1] for section in correlations)
     if span:
@@ -48,8 +53,7 @@ def execute(options: argparse.Namespace) -> Exit:
         where = f"{threads} thread{'s' * (threads > 1)}" if threads else "this machine"
         if options.ranks > 1:
             where = f"{options.ranks} ranks, each on {where}"
-        rough = "under 1 s" if seconds < 1 else f"roughly {report.duration(seconds)}"
-        report.line("Run time", f"{rough} on {where}")
+        report.line("Run time", f"{report.rough_duration(set_up + seconds)} on {where}")
     limit = source.settings.get("memory_limit")
     if not least <= (room := limit or free_memory()):
         name = "memory_limit" if limit else "free memory here"

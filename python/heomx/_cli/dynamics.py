@@ -1,19 +1,16 @@
-"""The propagation that `heomx run` does: at given settings with checkpoints, or to a tolerance."""
+"""The propagation that `heomx run` does at given settings, with its checkpoints."""
 
 import argparse
 import time
-from dataclasses import replace
-from typing import Any
 
 from heomx._cli import report
 from heomx._cli.outputs import Outputs
-from heomx._cli.status import Failure, remark, say
+from heomx._cli.status import Failure, remark
 from heomx._hierarchy.problem import Problem
 from heomx._hierarchy.propagation import Run
 from heomx._hierarchy.trajectory import Trajectory
 from heomx._inputs.reading import Input
 from heomx._storage.checkpoint import Checkpoints
-from heomx._studies.converge import converge
 
 CHECKPOINT_EVERY = 600.0
 
@@ -32,18 +29,6 @@ def evolve(
     else:  # it is of the run that --overwrite replaces
         outputs.remove_checkpoint()
     return run.finish(lambda: _advance(checkpoints, options.checkpoint_every or CHECKPOINT_EVERY))
-
-
-def evolve_to_tolerance(source: Input, options: argparse.Namespace) -> Trajectory:
-    arguments: Any = source.model, source.initial_state, source.times
-    named: Any = {"observables": source.observables, "progress": options.progress or None}
-    result = converge(*arguments, **source.settings | named)
-    say(f"\n{result.history}\n")
-    report.describe_settings(result.settings)
-    verdict = "converged" if result.converged else "not converged"
-    report.line("Error", f"about {result.error_estimate:.1e} in ρ(t); {verdict}")
-    report.line("", coverage := report.coverage(source))
-    return replace(result, history=f"{result.history}\n{coverage}")
 
 
 def _resume(checkpoints: Checkpoints, outputs: Outputs, overwrite: bool) -> None:

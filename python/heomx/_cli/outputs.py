@@ -28,27 +28,44 @@ class Outputs:
             need = "--resume and --checkpoint-every need"
             if options.output is None:
                 raise ValueError(f"{need} -o OUT.h5, to name the checkpoint")
-            if source.converges or not evolves:
-                raise ValueError(
-                    f"{need} a [time] table, and a [method] with a truncation, not tol"
-                )
+            if not (source.converges or evolves):
+                raise ValueError(f"{need} a [time] table, or tol in [method]")
         self.result: Path | None = options.output
         self.plot: Path | None = options.plot
         self.extra: dict[str, Tree] = {}  # groups for the HDF5 file, beside the result's own
         self.checkpoint = None
         if self.result and evolves and not source.converges:
             self.checkpoint = _beside(self.result, ".checkpoint")
+        names = ["dynamics"] * evolves + list(analyses)
+        self.trials: dict[str, Path] = {}  # the checkpoint of each output's search
+        if self.result and source.converges:
+            self.trials = {name: _beside(self.result, f".checkpoint.{name}") for name in names}
         # The first table goes to the CSV file that was named, and each other one beside it.
-        names = ["dynamics"] * evolves + list(analyses) if options.csv else []
+        names = names if options.csv else []
         self.csv = {
             n: _beside(options.csv, f".{n}") if i else options.csv for i, n in enumerate(names)
         }
         self.exports = [path for path in (*self.csv.values(), self.plot) if path]
         if world.ranks.is_root:
             self._check(options.input, options.overwrite, options.resume)
+            if source.converges:
+                self._prepare_searches(source.text, options.overwrite, options.resume)
+
+    def _prepare_searches(self, text: str, overwrite: bool, resume: bool) -> None:
+        if not resume:  # any that are left are of the run that --overwrite replaces
+            _remove(self.trials.values())
+        elif not overwrite and self.result and self.result.exists():
+            with results.reading(self.result) as file:
+                same = "command" in file and _physics(file["command"].attrs["input"]) == _physics(
+                    text
+                )
+            if not same:
+                raise ValueError(
+                    f"{self.result} is of another input; add --overwrite to replace it"
+                )
 
     def _check(self, source: str, overwrite: bool, resume: bool) -> None:
-        saved = [path for path in (self.result, self.checkpoint) if path]
+        saved = [path for path in (self.result, self.checkpoint, *self.trials.values()) if path]
         paths = [os.path.realpath(path) for path in (source, *saved, *self.exports)]
         if repeated := [path for path in paths[1:] if paths.count(path) > 1]:
             raise ValueError(f"{repeated[0]} is named twice; give each file a name of its own")
@@ -69,7 +86,11 @@ class Outputs:
             return list(read_tree(file["command/exports"])) if "command" in file else []
 
     def write(
-        self, result: Trajectory, tables: dict[str, list[Table]], command: dict[str, Tree]
+        self,
+        result: Trajectory,
+        tables: dict[str, list[Table]],
+        command: dict[str, Tree],
+        keep_trials: bool,
     ) -> None:
         """Write all that can be written, even if some of it cannot."""
         exports = np.array([path.name for path in self.exports], dtype=str)
@@ -95,10 +116,25 @@ class Outputs:
         if faults:
             raise Failure("; ".join(faults))
         self.remove_checkpoint()
+        if not keep_trials:
+            world.ranks.on_root(_remove, self.trials.values())
 
     def remove_checkpoint(self) -> None:
         if self.checkpoint:
             world.ranks.on_root(partial(self.checkpoint.unlink, missing_ok=True))
+
+
+def _physics(text: str) -> list[str]:
+    """The lines of an input, without the limits that one raises to go on with a search."""
+    limits = "time_limit", "memory_limit", "threads"
+    return [
+        line for line in text.splitlines() if line.strip() and not line.lstrip().startswith(limits)
+    ]
+
+
+def _remove(paths: Iterable[Path]) -> None:
+    for path in paths:
+        path.unlink(missing_ok=True)
 
 
 def _beside(path: Path, infix: str) -> Path:

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from heomx._cli.status import say
+from heomx._expansion.sources import source_of
 from heomx._hierarchy.problem import Problem
 from heomx._inputs.reading import Input
 from heomx._physics.bath import Bath
@@ -27,6 +28,10 @@ def duration(seconds: float) -> str:
         if seconds >= 2 * size:
             return f"{float(f'{seconds / size:.2g}'):g} {unit}"
     return f"{seconds:.0f} s" if seconds >= 10 else f"{seconds:.2g} s"
+
+
+def rough_duration(seconds: float) -> str:
+    return "under 1 s" if seconds < 1 else f"roughly {duration(seconds)}"
 
 
 def runs(items: Sequence[object]) -> Iterator[tuple[int, str]]:
@@ -50,26 +55,16 @@ def _describe_bath(bath: Bath, units: Units | None) -> str:
         ]
         text, energy = "given as exponents", -terms.sum().imag
     else:
-        assert bath.spectral_density is not None
-        temperature = f"{bath.temperature:g} K" if units else f"T = {bath.temperature:g}"
-        text = f"{bath.spectral_density} at {temperature}"
-        energy = bath.spectral_density.reorganization
+        source, _ = source_of(bath, *((units.boltzmann, units.hbar) if units else (1, 1)))
+        text, energy = str(bath.correlation or source), source.reorganization
+        if bath.temperature is not None:
+            text += f" at {bath.temperature:g} K" if units else f" at T = {bath.temperature:g}"
     return f"{text}; reorganization energy {energy:z.6g}{f' {units.energy}' if units else ''}"
 
 
-def coverage(source: Input) -> str:
-    """Which outputs `tol` and its error estimate are about."""
-    file = source.sections
-    others = {
-        "the steady state": file.steady_state,
-        "the heat currents": file.heat_currents,
-        "the correlation functions": file.correlations,
-        "the spectra": file.spectra,
-    }
-    text = "The error estimate covers only ρ at the output times: populations and observables."
-    if names := [name for name, section in others.items() if section]:
-        text += f" It does not cover {' or '.join(names)}, whose error may be far larger."
-    return text
+def describe_set_up(seconds: float) -> None:
+    if seconds >= 1:
+        line("Set-up", f"{duration(seconds)}, to read the input and find the exponents")
 
 
 def describe_hierarchy(problem: Problem, note: str = "") -> None:
@@ -86,8 +81,7 @@ def describe_problem(source: Input, problem: Problem | None) -> None:
     for first, name in runs(baths):
         line(name, baths[first])
     if problem is None:
-        line("Method", f"chosen during the run, for an error below {source.settings['tol']:g}")
-        line("", coverage(source))
+        line("Method", f"chosen for each output, for an error below {source.settings['tol']:g}")
     else:
         describe_settings(problem.settings if baths else {})
         describe_hierarchy(problem)

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from heomx._cli import analyses, dynamics, report
+from heomx._cli import analyses, dynamics, report, tolerance
 from heomx._cli.arguments import add_input_arguments, positive, prepare
 from heomx._cli.outputs import Outputs
 from heomx._cli.status import Exit, Stopped, remark, say
@@ -44,21 +44,20 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def execute(options: argparse.Namespace) -> Exit:
     world.join(options.mpi)
+    begun = time.monotonic()
     with _kept_warnings() as doubts:
         with world.ranks.together():
             source, problem = prepare(options)
             outputs = Outputs(options, source, analyses.plan(source))
-        if world.ranks.size > 1 and source.converges:
-            cause = "tol runs on one process; under MPI, give a decomposition and a truncation"
-            raise source.error(["method", "tol"], cause)
         report.describe_problem(source, problem)
+        report.describe_set_up(time.monotonic() - begun)
         if world.ranks.size > 1:
             source.settings["comm"] = world.comm
         _describe_processes(source.settings.get("threads"))
         try:
-            return _solve(source, options, outputs, doubts)
+            return _solve(source, options, outputs, doubts, begun)
         except Stopped as stop:
-            stop.resumable = outputs.checkpoint is not None
+            stop.resumable = bool(outputs.checkpoint or outputs.trials)
             raise
 
 
@@ -90,9 +89,11 @@ def _kept_warnings() -> Iterator[list[str]]:
         yield kept
 
 
-def _solve(source: Input, options: argparse.Namespace, outputs: Outputs, doubts: list[str]) -> Exit:
+def _solve(
+    source: Input, options: argparse.Namespace, outputs: Outputs, doubts: list[str], begun: float
+) -> Exit:
     """What has been computed is printed and saved, even if a later part fails."""
-    begun, status = time.monotonic(), Exit.SUCCESS
+    status, first = Exit.SUCCESS, None
     solved, planned = analyses.Solved(source), analyses.plan(source)
 
     def failed(message: str, error: Exception) -> Exit:
@@ -103,8 +104,8 @@ def _solve(source: Input, options: argparse.Namespace, outputs: Outputs, doubts:
         return Exit.FAILURE if isinstance(error, RuntimeError) else Exit.BAD_INPUT
 
     try:
-        if source.converges:
-            solved.result = dynamics.evolve_to_tolerance(source, options)
+        if source.converges and source.times is not None:
+            solved.result = tolerance.evolve(source, options, outputs)
             status = Exit.SUCCESS if solved.result.converged else Exit.UNCONVERGED
         elif source.times is not None:
             solved.result = dynamics.evolve(solved.solver.problem, source, options, outputs)
@@ -116,20 +117,28 @@ def _solve(source: Input, options: argparse.Namespace, outputs: Outputs, doubts:
 
     for name, analysis in planned.items():
         try:
-            table = analysis(solved)
+            if source.converges:
+                table, found = tolerance.analyse(name, analysis, source, options, outputs)
+                status, first = status if found.converged else Exit.UNCONVERGED, first or found
+            else:
+                table = analysis(solved)
         except (ValueError, RuntimeError, MemoryError) as error:
             status = failed(f"{name}: {error}", error)
             break
         tables[name], outputs.extra[name] = [table], table.tree()
         report.show(table)
-        if source.converges:
-            doubts.append(f"{name}: not covered by tol; check it with finer settings of your own")
-            say(f"  {doubts[-1]}")
 
+    if first and solved.result is None:
+        solved = tolerance.at_settings(source, first)
     if tables:
         say(f"\nTook {report.duration(time.monotonic() - begun)}.")
         command = {"input": source.text, "warnings": np.array(doubts, dtype=str)}
         with HeldSignals(world.ranks) as signals:
-            outputs.write(solved.result or solved.timeless_result(), tables, command)
+            outputs.write(
+                solved.result or solved.timeless_result(),
+                tables,
+                command,
+                keep_trials=status != Exit.SUCCESS,
+            )
             signals.caught.clear()  # the run has ended anyway
     return status

@@ -8,7 +8,7 @@ from heomx._hierarchy.problem import Problem
 from heomx._hierarchy.state import State, product_state, state_of
 from heomx._hierarchy.validity import find_unphysical
 from heomx._support.checks import as_count, as_tolerance
-from heomx._support.errors import UnphysicalWarning, warn
+from heomx._support.errors import SolveError, UnphysicalWarning, warn
 from heomx._support.ram import allocating
 from heomx._support.types import ComplexArray
 
@@ -32,7 +32,7 @@ def steady_state(problem: Problem, tol: float = 1e-10, max_iterations: int = 500
         with allocating("solving for the steady state"):
             report = problem.core.steady_state(packed, tol=tol, max_iterations=max_iterations)
         if not report.converged:
-            raise RuntimeError(
+            raise SolveError(
                 f"the steady state did not converge: after {report.iterations} iterations the "
                 f"residual is {report.residual:.2g}, above tol = {tol:g}. Raise max_iterations or "
                 "tol, or evolve to a long time, which also shows whether the hierarchy is stable."

@@ -154,7 +154,7 @@ def _open(path: PathLike) -> h5py.File:
 
 
 @contextlib.contextmanager
-def reading(path: PathLike) -> Iterator[h5py.File]:
+def reading(path: PathLike, kind: str = FORMAT) -> Iterator[h5py.File]:
     """An open result file. Whatever goes wrong while it is read is blamed on the file."""
     require_file(Path(path))
     if not h5py.is_hdf5(path):
@@ -162,8 +162,9 @@ def reading(path: PathLike) -> Iterator[h5py.File]:
     try:
         with _open(path) as file:
             header = read_attributes(file)
-            if header.get("format") != FORMAT:
-                raise FileError(path, "this HDF5 file is not a result of heomx")
+            if header.get("format") != kind:
+                what = "a result" if kind == FORMAT else "the checkpoint of a search"
+                raise FileError(path, f"this HDF5 file is not {what} of heomx")
             if header["format_version"] > FORMAT_VERSION:
                 raise FileError(
                     path,

@@ -5,6 +5,7 @@ The two errors can cancel, so each is measured by runs that differ in that one s
 
 import contextlib
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -13,16 +14,19 @@ import numpy as np
 from heomx._hierarchy.closures import NZ2
 from heomx._hierarchy.importance import Importance, Mode, weigh_modes
 from heomx._hierarchy.problem import Problem
-from heomx._hierarchy.propagation import Run
 from heomx._hierarchy.truncations import Depth
-from heomx._hierarchy.validity import find_unphysical
 from heomx._studies import estimates
 from heomx._studies.levels import Level, Levels
+from heomx._studies.tasks import Outcome
 from heomx._studies.trials import OutOfBudget, Trial, Trials
+from heomx._support.checks import as_tolerance
 
+_LEAST_TOL = 1e-10
 _FIRST_GUESS = 0.3  # the share of tol that the first decompositions are to leave
 _FEWEST = 12  # ADOs; a smaller trial saves no time
+_LARGE = 1000  # ADOs; from here on, the cost of a trial counts
 _GROWTH = 1.8  # each truncation has at least this many times the ADOs of the last
+_STRIDE = 3.0  # and a large one this many, where a whole quantum would give twice that
 _DEEPEST = 700.0  # -log of the least threshold, which a float can just hold
 
 
@@ -34,45 +38,64 @@ class Setting(NamedTuple):
 
 @dataclass(frozen=True)
 class Answer:
-    """A run that finished. Errors are relative to the trace norm of ρ; None is not measured."""
+    """A trial that finished. Errors are relative to the outcome's scale; None is not measured."""
 
     setting: Setting
     trial: Trial
-    run: Run
+    outcome: Outcome
     truncation_error: float = math.inf
     terms_error: float | None = None
 
     @property
     def error(self) -> float:
-        return self.truncation_error + (self.terms_error or 0) + float(self.run.stats["error"])
-
-    @property
-    def bytes(self) -> int:
-        return self.run.packed.nbytes + self.run.out.nbytes + self.run.problem.core.bytes
+        return self.truncation_error + (self.terms_error or 0) + self.outcome.noise
 
     def distance(self, earlier: "Answer") -> float:
-        """The largest difference in ρ, which also goes into the table."""
-        self.trial.change = float(np.abs(self.run.out - earlier.run.out).max())
+        """The largest difference, which also goes into the table."""
+        difference = float(np.abs(self.outcome.values - earlier.outcome.values).max())
+        self.trial.change = difference / (self.outcome.scale or earlier.outcome.scale or 1)
         self.trial.against = earlier.trial.number
-        return self.trial.change / (self.run.scale or 1)
+        return self.trial.change
 
 
 class Search:
     def __init__(self, trials: Trials, tol: float) -> None:
+        if (tol := as_tolerance(tol)) < _LEAST_TOL:
+            raise ValueError(
+                f"tol must be at least {_LEAST_TOL:g}, to stay above rounding, got {tol:g}"
+            )
         self.trials, self.tol = trials, tol
-        duration = float(trials.times[-1] - trials.times[0])
-        self.levels = Levels(trials.model, trials.rho0, duration, trials.is_late)
+        self.probe, rho0, self.duration = trials.task.plan()
+        self.levels = Levels(self.probe, rho0, self.duration, trials.is_late)
         self.changes: list[float] = []  # between successive truncations
         self.latest: Answer | None = None
         self.spare: Answer | None = None  # the truncation before, if that was as good
-        self.sound: Answer | None = None  # the latest whose ρ is physical
+        self.cheaper: Answer | None = None  # the one before, if that was near and far smaller
+        self.sound: Answer | None = None  # the latest that is physical
 
-    def converge(self) -> Answer:
-        """Raises OutOfBudget if it cannot."""
-        setting, tol = Setting(self.levels.within(_FIRST_GUESS * self.tol), 0.0, NZ2()), self.tol
+    def run(self) -> tuple[Answer, str | None]:
+        """The answer, and what kept it from meeting tol, if anything did."""
+        try:
+            return self._converge(), None
+        except OutOfBudget as reason:
+            obstacle = str(reason)
+        return self._best(), obstacle
+
+    def first_trials(self) -> Iterator[Problem]:
+        """What the search will try while no trial fails or asks for more terms."""
+        setting = self._start()
+        with contextlib.suppress(OutOfBudget):
+            while True:
+                yield self._problem(setting := self._deeper(setting))
+
+    def _start(self) -> Setting:
+        return Setting(self.levels.within(_FIRST_GUESS * self.tol), 0.0, NZ2())
+
+    def _converge(self) -> Answer:
+        setting, tol = self._start(), self.tol
         while True:
             answer = self._deepen(setting)
-            if len(self.trials.times) == 1 or answer.run.stats["n_ados"] == 1:
+            if self.duration == 0 or self._problem(answer.setting).estimate.n_ados == 1:
                 # The baths have no time to act, or nothing to act on.
                 return self._accept(replace(answer, truncation_error=0, terms_error=0))
             if answer.truncation_error <= 0.8 * tol and self._is_deep(answer):
@@ -87,14 +110,14 @@ class Search:
                     self._require_room(answer)
             setting = (self.latest or answer).setting
 
-    def best(self) -> Answer:
+    def _best(self) -> Answer:
         """What there is when the budget has run out."""
         if self.latest is None:  # the weak-coupling master equation: cheap, and rarely unstable
             setting = Setting(self.levels.within(math.inf), 0.0, NZ2())
             settings = setting.level.decomposition, Depth(0), setting.closure
-            trial, run = self.trials.run(Problem(self.trials.model, *settings), timed=False)
-            assert run is not None
-            return Answer(setting, trial, run)
+            trial, outcome = self.trials.run(Problem(self.probe, *settings), timed=False)
+            assert outcome is not None
+            return Answer(setting, trial, outcome)
         answer = self.sound or self.latest
         if answer.terms_error is None and math.isfinite(answer.error):
             with contextlib.suppress(OutOfBudget):
@@ -106,12 +129,12 @@ class Search:
 
         The ADOs of a strong mode do not fall off at first, so one small step proves nothing there.
         """
-        strong = _strongest(answer.run.problem).strength > 1
+        strong = self._strongest(self._problem(answer.setting)).strength > 1
         return answer.setting.depth >= -math.log(self.tol) and len(self.changes) > strong
 
     def _require_room(self, answer: Answer) -> None:
         """With the truncation settled, give up if nothing else can be refined."""
-        if answer.run.stats["error"] > self.tol / 2:
+        if answer.outcome.noise > self.tol / 2:
             raise OutOfBudget("rounding in the propagator is as large as tol")
         if self.levels.finer(answer.setting.level) is None and not self.trials.is_late():
             raise OutOfBudget(
@@ -120,21 +143,19 @@ class Search:
             )
 
     def _problem(self, setting: Setting) -> Problem:
-        truncation = Importance(float(f"{math.exp(-setting.depth):.1e}"))
-        return Problem(self.trials.model, setting.level.decomposition, truncation, setting.closure)
+        truncation = Importance(float(f"{math.exp(-setting.depth):.1e}"), self.levels.linewidth)
+        return Problem(self.probe, setting.level.decomposition, truncation, setting.closure)
 
     def _try(self, setting: Setting, runs: float = 1) -> Answer | None:
-        """None if the run diverges."""
-        held = {
-            x.trial.number: x.bytes for x in (self.latest, self.spare, self.sound) if x is not None
-        }
-        trial, run = self.trials.run(self._problem(setting), sum(held.values()), runs)
-        return None if run is None else Answer(setting, trial, run)
+        """None if the trial fails."""
+        kept = filter(None, (self.latest, self.spare, self.cheaper, self.sound))
+        held = sum({x.trial.number: x.outcome.bytes for x in kept}.values())
+        trial, outcome = self.trials.run(self._problem(setting), held, runs)
+        return None if outcome is None else Answer(setting, trial, outcome)
 
     def _accept(self, answer: Answer) -> Answer:
-        self.latest, run = answer, answer.run
-        answer.trial.estimate = answer.error * run.scale
-        if find_unphysical(run.out, run.scale, run.physical):
+        self.latest, answer.trial.estimate = answer, answer.error
+        if answer.outcome.unphysical:
             answer.trial.note = "unphysical"
         else:
             self.sound = answer
@@ -143,7 +164,7 @@ class Search:
     def _deeper(self, setting: Setting) -> Setting:
         """Far more ADOs, and a further quantum of the strongest mode, so that no step is idle."""
         problem = self._problem(setting._replace(depth=setting.depth or 0.1))
-        if (mode := _strongest(problem)).strength == 0:
+        if (mode := self._strongest(problem)).strength == 0:
             return setting._replace(depth=setting.depth + 1)
         if setting.depth == _DEEPEST:
             raise OutOfBudget("the hierarchy cannot be made any deeper")
@@ -154,8 +175,16 @@ class Search:
         while True:
             deeper = setting._replace(depth=float(depths[min(quanta, len(depths) - 1)]))
             if deeper.depth >= limit or self._problem(deeper).estimate.n_ados >= wanted:
-                return deeper
+                break
             quanta, stride = quanta + int(stride), stride * 1.3
+        if (size := problem.estimate.n_ados) < _LARGE or self._problem(
+            deeper
+        ).estimate.n_ados < 2 * _STRIDE * size:
+            return deeper
+        # Among a hundred modes, a whole quantum is more than can be afforded, or than is needed.
+        depths = np.linspace(setting.depth, deeper.depth, 13)[1:].tolist()
+        steps = (setting._replace(depth=depth) for depth in depths)
+        return next(x for x in steps if self._problem(x).estimate.n_ados >= _STRIDE * size)
 
     def _stable(self, setting: Setting) -> Answer:
         """The next deeper truncation that does not diverge.
@@ -175,29 +204,34 @@ class Search:
                 setting = setting._replace(level=self.levels.finer(setting.level) or setting.level)
 
     def _deepen(self, setting: Setting) -> Answer:
-        self.spare = None
+        self.spare = self.cheaper = None
         answer, last = self._stable(setting), self.latest
         if last is None:
             return self._accept(answer)
         self.changes.append(change := answer.distance(last))
-        noise = answer.run.stats["error"] + last.run.stats["error"]
+        noise = answer.outcome.noise + last.outcome.noise
+        growth = answer.trial.n_ados / last.trial.n_ados
         error = estimates.of_truncation(self.changes, noise, self.tol)
         answer = replace(answer, truncation_error=error)
         if last.setting.level == answer.setting.level:
             answer = replace(answer, terms_error=last.terms_error)
             if change < self.tol / 30 and last.setting.depth >= -math.log(self.tol):
                 self.spare = replace(last, truncation_error=change + error)
+            if change < 2 * self.tol and growth > 3 and last.trial.n_ados > _LARGE:
+                self.cheaper = last
         return self._accept(answer)
 
     def _measure_terms(self, answer: Answer) -> Answer:
         """Compare with fewer terms, which costs less than more."""
         level, error = answer.setting.level, math.inf
+        cheaper = self.cheaper
+        base = cheaper if cheaper and cheaper.setting.level == level else answer
         if level.error <= 1e-4 * self.tol:  # no terms to choose, or a bath too hot to need any
             error = 100 * level.error
         elif (coarser := self.levels.coarser(level)) and (
-            other := self._try(answer.setting._replace(level=coarser))
+            other := self._try(base.setting._replace(level=coarser))
         ):
-            error = estimates.of_terms(other.distance(answer), level.error / coarser.error)
+            error = estimates.of_terms(other.distance(base), level.error / coarser.error)
         return self._accept(replace(answer, terms_error=max(error, level.missed)))
 
     def _add_terms(self, answer: Answer) -> Answer:
@@ -215,7 +249,6 @@ class Search:
                 break  # what differs may be the truncation of the new modes
         return answer
 
-
-def _strongest(problem: Problem) -> Mode:
-    modes = weigh_modes(problem.model.hamiltonian, problem.layout.baths)
-    return max(modes, default=Mode(0.0, False, 1))
+    def _strongest(self, problem: Problem) -> Mode:
+        modes = weigh_modes(self.probe.hamiltonian, problem.layout.baths, self.levels.linewidth)
+        return max(modes, default=Mode(0.0, False, 1))

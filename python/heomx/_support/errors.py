@@ -18,6 +18,10 @@ class InstabilityError(RuntimeError):
         return type(self), (str(self), self.result, self.time)
 
 
+class SolveError(RuntimeError):
+    """An iterative solve did not converge."""
+
+
 class UnphysicalWarning(RuntimeWarning):
     """The density matrix left the physical range, so the settings are not converged."""
 
