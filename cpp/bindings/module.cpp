@@ -1,5 +1,5 @@
 #include "bindings.hpp"
-#include "propagate/evolve.hpp"
+#include "propagate/linear_solver.hpp"
 #include "support/gauss_rule.hpp"
 
 #ifdef _OPENMP
@@ -27,7 +27,7 @@ PYBIND11_MODULE(_core, module) {
   bind_solver(module);
   module.def("simd_levels", heomx::simd_levels);
   module.attr("STEADY_VECTORS") =
-      py::make_tuple(heomx::detail::least_steady_vectors, heomx::detail::usual_steady_vectors);
+      py::make_tuple(heomx::detail::least_solver_vectors, heomx::detail::usual_solver_vectors);
   module.def(
       "gauss_rule", [](std::vector<double> points, std::vector<double> weights, std::size_t size) {
         const auto rule = heomx::detail::gauss_rule({std::move(points), std::move(weights)}, size);

@@ -124,13 +124,18 @@ Outcome evolve(SharedSolver& self, const Output<double>& array, double start,
   }
 }
 
-SteadyReport steady_state(SharedSolver& self, const Output<double>& array, double tol,
-                          std::size_t max_iterations) {
-  require(array.writeable(), "state is read-only");
+SteadyReport solve(SharedSolver& self, const Output<double>& array,
+                   const std::optional<Output<double>>& right, Complex shift, double tol,
+                   std::size_t max_iterations) {
+  require(array.writeable() && (!right || right->writeable()), "state or right is read-only");
   State guess = self.borrow(array);
+  std::optional<State> known;
+  if (right) known.emplace(self.borrow(*right));
   const py::object none = py::none();
   const std::function<Signal(double)> monitor = throttled(none);
-  return self.use([&] { return self.engine.steady_state(guess, tol, max_iterations, monitor); });
+  return self.use([&] {
+    return self.engine.solve(guess, known ? &*known : nullptr, shift, tol, max_iterations, monitor);
+  });
 }
 
 }  // namespace
@@ -170,8 +175,8 @@ void bind_solver(py::module_& module) {
       .def("evolve", evolve, "state"_a.noconvert(), "start"_a, "times"_a, "out"_a.noconvert(),
            py::kw_only(), "tol"_a = 1e-8, "propagator"_a = "auto", "scale"_a = 0.0,
            "drives"_a = py::tuple(), "monitor"_a = py::none())
-      .def("steady_state", steady_state, "state"_a.noconvert(), py::kw_only(), "tol"_a = 1e-10,
-           "max_iterations"_a = 5000);
+      .def("solve", solve, "state"_a.noconvert(), "right"_a.noconvert() = py::none(), py::kw_only(),
+           "shift"_a = 0.0, "tol"_a = 1e-10, "max_iterations"_a = 5000);
 }
 
 }  // namespace heomx::bindings

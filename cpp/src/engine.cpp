@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "propagate/linear_solver.hpp"
 #include "sizing.hpp"
 #include "support/checks.hpp"
 
@@ -61,15 +62,17 @@ void Engine::check(const State& state, const char* name) const {
           ".scale must be finite and not negative");
 }
 
-void Engine::work_on(State& state, const std::function<Signal(double)>& monitor,
+void Engine::work_on(const std::vector<State*>& states,
+                     const std::function<Signal(double)>& monitor,
                      const std::function<void(Dynamics&)>& work) {
   Team::run(threads(), [&](Team& team) {
     const auto convert = [&](bool into_working) {
-      for (std::size_t part = 0; part < state.parts(); ++part) {
-        generator_->convert(team, state.data() + part * generator_->size(), into_working);
+      for (State* state : states) {
+        for (std::size_t part = 0; part < state->parts(); ++part)
+          generator_->convert(team, state->data() + part * generator_->size(), into_working);
       }
     };
-    Dynamics dynamics(team, *generator_, state.parts(), monitor);
+    Dynamics dynamics(team, *generator_, states[0]->parts(), monitor);
     convert(true);
     try {
       work(dynamics);
@@ -98,7 +101,7 @@ Report Engine::evolve(State& state, const std::vector<double>& times, const Root
     check_drive(options.drives[i], system_.shape.rows, sentence("drives[", i, "]"));
   }
   Report report;
-  work_on(state, options.monitor, [&](Dynamics& dynamics) {
+  work_on({&state}, options.monitor, [&](Dynamics& dynamics) {
     report = detail::evolve(dynamics, state, times, observer, options, spare_memory_);
   });
   return report;
@@ -124,16 +127,28 @@ void Engine::apply(const double* part, double* derivative) {
   });
 }
 
-SteadyReport Engine::steady_state(State& guess, double tolerance, std::size_t max_iterations,
-                                  const std::function<Signal(double)>& monitor) {
+SteadyReport Engine::solve(State& guess, State* right, Complex shift, double tolerance,
+                           std::size_t max_iterations,
+                           const std::function<Signal(double)>& monitor) {
   check(guess, "guess");
   require(system_.shape.packed, "a block has no steady state");
-  require(guess.parts() == 1, "guess must be Hermitian, and so have one part");
+  if (right != nullptr) check(*right, "right");
+  require(guess.parts() == (right != nullptr ? right->parts() : 1),
+          right != nullptr ? "guess and right must have equally many parts"
+                           : "guess must be Hermitian, and so have one part");
+  require(shift.real() >= 0 && std::isfinite(std::abs(shift)),
+          "shift must be finite, and its real part not negative");
+  require(shift.imag() == 0 || guess.parts() == 2, "a complex shift needs states of two parts");
   require(tolerance > 0 && tolerance < 1, "tolerance must lie between 0 and 1, got ", tolerance);
+  const LinearEquations equations{shift, right != nullptr ? right->data() : nullptr, tolerance,
+                                  max_iterations};
+  std::vector<State*> states{&guess};
+  if (right != nullptr) states.push_back(right);
   SteadyReport report;
-  work_on(guess, monitor, [&](Dynamics& dynamics) {
+  work_on(states, monitor, [&](Dynamics& dynamics) {
+    const double memory = spare_memory_ - (right != nullptr ? dynamics.vector_bytes() : 0);
     try {
-      report = solve_steady_state(dynamics, guess.data(), tolerance, max_iterations, spare_memory_);
+      report = solve_linear(dynamics, equations, guess.data(), memory);
     } catch (const Stop&) {
       dynamics.rethrow_failure();
       report = {false, dynamics.progress, dynamics.applications()};

@@ -27,14 +27,15 @@ class Engine {
   Report evolve(State& state, const std::vector<double>& times, const RootObserver& observer,
                 const EvolveOptions& options);
   void apply(const double* part, double* derivative);
-  SteadyReport steady_state(State& guess, double tolerance, std::size_t max_iterations,
-                            const std::function<Signal(double)>& monitor);
+  /// (L − shift) x = right, where a null `right` is zero. See LinearEquations.
+  SteadyReport solve(State& guess, State* right, Complex shift, double tolerance,
+                     std::size_t max_iterations, const std::function<Signal(double)>& monitor);
 
  private:
   void check(const State& state, const char* name) const;
-  /// Runs `work` with the state in the generator's working form, and brings it back whatever
+  /// Runs `work` with the states in the generator's working form, and brings them back whatever
   /// happens.
-  void work_on(State& state, const std::function<Signal(double)>& monitor,
+  void work_on(const std::vector<State*>& states, const std::function<Signal(double)>& monitor,
                const std::function<void(Dynamics&)>& work);
 
   Options options_;

@@ -58,7 +58,7 @@ void Solver::apply(const double* part, double* derivative) { engine_->apply(part
 
 SteadyReport Solver::steady_state(State& guess, double tolerance, std::size_t max_iterations,
                                   const std::function<Signal(double)>& monitor) {
-  return engine_->steady_state(guess, tolerance, max_iterations, monitor);
+  return engine_->solve(guess, nullptr, 0, tolerance, max_iterations, monitor);
 }
 
 }  // namespace heomx

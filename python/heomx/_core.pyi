@@ -195,10 +195,20 @@ class Solver:
         step under way, and "stop" at once; both leave a whole state at Report.time. So does an
         exception from it or from a signal handler, but then no report comes back.
         """
-    def steady_state(
-        self, state: _Real, *, tol: float = 1e-10, max_iterations: int = 5000
+    def solve(
+        self,
+        state: _Real,
+        right: _Real | None = None,
+        *,
+        shift: complex = 0,
+        tol: float = 1e-10,
+        max_iterations: int = 5000,
     ) -> SteadyReport:
-        """Turn the one-part guess `state`, in place, into a stationary state of the same trace."""
+        """Turn the guess `state`, in place, into a solution of (L - shift) x = right, or zero.
+
+        With no shift, `right` must have no trace, and the state keeps its own. A complex shift
+        needs two parts. `tol` is relative to the norm of the solution.
+        """
 
 # The fewest state vectors with which the steady state is sought, and the first choice.
 STEADY_VECTORS: tuple[int, int]

@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "generator/resolvent.hpp"
+#include "generator/root_inverse.hpp"
 #include "generator/system_map.hpp"
 #include "generator/working_form.hpp"
 #include "heomx/model.hpp"
@@ -61,6 +62,9 @@ class Generator {
   std::vector<ExtraTerm> frame_terms(const double* x) const;
   /// Multiplies x by the phases that the frame has left out over `time`.
   void turn(Team& team, double* x, double time);
+  /// x ← P x, where P is near (shift − L)⁻¹ for L out of the frame. For packed ADOs, and a shift
+  /// that is not negative. With no shift L is singular, and P x has no trace.
+  void precondition(Team& team, double* x, double shift);
 
   /// Between the model's form and the working one.
   bool converts() const { return form_.converts() || order_; }
@@ -136,6 +140,7 @@ class Generator {
   Buffer<Chunk> ghost_chunks_, outside_chunks_;
   std::unique_ptr<Halo> halo_;
   std::optional<Resolvent> terminator_;
+  std::optional<RootInverse> root_inverse_;
   /// The values of the ghosts and of the outside ADOs.
   Buffer<double> extra_;
   std::vector<Worker> workers_;

@@ -18,11 +18,4 @@ using RootObserver = std::function<void(double, const std::vector<Complex>&)>;
 Report evolve(Dynamics& dynamics, State& state, const std::vector<double>& times,
               const RootObserver& observer, const EvolveOptions& options, double memory);
 
-/// The fewest state vectors with which the steady state is sought, and the first choice.
-constexpr std::size_t least_steady_vectors = 12;
-constexpr std::size_t usual_steady_vectors = 32;
-
-SteadyReport solve_steady_state(Dynamics& dynamics, double* x, double tolerance,
-                                std::size_t max_iterations, double memory);
-
 }  // namespace heomx::detail

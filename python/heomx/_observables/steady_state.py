@@ -30,7 +30,7 @@ def steady_state(problem: Problem, tol: float = 1e-10, max_iterations: int = 500
     def solve(guess: ComplexArray) -> State:
         packed = product_state(guess, problem.layout).packed
         with allocating("solving for the steady state"):
-            report = problem.core.steady_state(packed, tol=tol, max_iterations=max_iterations)
+            report = problem.core.solve(packed, tol=tol, max_iterations=max_iterations)
         if not report.converged:
             raise SolveError(
                 f"the steady state did not converge: after {report.iterations} iterations the "
