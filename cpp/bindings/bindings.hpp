@@ -50,7 +50,7 @@ inline std::function<void()> signal_check() {
 }
 
 Matrix to_matrix(const Input<Complex>& array);
-/// A State on the memory of a (parts, ADOs, d, d) array.
+/// A State on the memory of a (parts, ADOs, d, d) array, or with supports (parts, elements).
 State borrow_state(const py::array& array, const Hierarchy& hierarchy);
 Closure to_closure(const std::string& correction, const std::string& terminator);
 Propagator to_propagator(const std::string& name);

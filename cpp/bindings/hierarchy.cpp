@@ -2,6 +2,7 @@
 #include <map>
 
 #include "bindings.hpp"
+#include "hierarchy/supports.hpp"
 #include "links/halo.hpp"
 #include "support/checks.hpp"
 
@@ -87,10 +88,27 @@ py::array partner_offsets(const Hierarchy& hierarchy) {
   return std::move(offsets);
 }
 
+// This rank's first element and the count of all; then the ADOs' offsets and cells on this rank.
+py::object supports_of(const Hierarchy& hierarchy) {
+  const detail::Supports* supports = hierarchy.supports();
+  if (supports == nullptr) return py::none();
+  const std::size_t first = supports->own_begin();
+  Output<std::int64_t> offsets(static_cast<py::ssize_t>(hierarchy.local_size() + 1));
+  for (std::size_t i = 0; i <= hierarchy.local_size(); ++i)
+    offsets.mutable_data()[i] =
+        static_cast<std::int64_t>(supports->begin(hierarchy.first() + i) - first);
+  Output<std::uint32_t> cells(static_cast<py::ssize_t>(supports->own_size()));
+  std::uint32_t* out = cells.mutable_data();
+  for (std::size_t e = 0; e < supports->own_size(); ++e) out[e] = supports->cell(first + e);
+  return py::make_tuple(first, supports->size(), offsets, cells);
+}
+
 py::array multiply(const Hierarchy& hierarchy, const Input<double>& state,
                    const Input<Complex>& left, const Input<Complex>& right) {
   const State factor = borrow_state(state, hierarchy);
-  Output<double> result({py::ssize_t{2}, state.shape(1), state.shape(2), state.shape(3)});
+  std::vector<py::ssize_t> shape(state.shape(), state.shape() + state.ndim());
+  shape[0] = 2;
+  Output<double> result(shape);
   State product = borrow_state(result, hierarchy);
   const Matrix a = to_matrix(left);
   const Matrix b = to_matrix(right);
@@ -113,9 +131,15 @@ std::shared_ptr<Communicator> to_communicator(const py::object& object) {
 }
 
 State borrow_state(const py::array& array, const Hierarchy& hierarchy) {
-  detail::require(array.ndim() == 4 && array.shape(2) == array.shape(3) &&
-                      static_cast<std::size_t>(array.shape(1)) == hierarchy.local_size(),
-                  "state must have the shape (parts, ", hierarchy.local_size(), ", d, d)");
+  if (const detail::Supports* supports = hierarchy.supports()) {
+    detail::require(
+        array.ndim() == 2 && static_cast<std::size_t>(array.shape(1)) == supports->own_size(),
+        "state must have the shape (parts, ", supports->own_size(), ")");
+  } else {
+    detail::require(array.ndim() == 4 && array.shape(2) == array.shape(3) &&
+                        static_cast<std::size_t>(array.shape(1)) == hierarchy.local_size(),
+                    "state must have the shape (parts, ", hierarchy.local_size(), ", d, d)");
+  }
   return {const_cast<double*>(static_cast<const double*>(array.data())),
           static_cast<std::size_t>(array.size()), static_cast<std::size_t>(array.shape(0))};
 }
@@ -135,6 +159,7 @@ void bind_hierarchy(py::module_& module) {
       .def_property_readonly("local_size", &Hierarchy::local_size)
       .def("multi_indices", multi_indices)
       .def("partner_offsets", partner_offsets)
+      .def("supports", supports_of)
       .def("find", &Hierarchy::find, "index"_a)
       .def("multiply", multiply, "state"_a, "left"_a, "right"_a);
   module.def("partition_statistics", partition_statistics, "baths"_a, "truncation"_a, "rank"_a,

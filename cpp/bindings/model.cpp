@@ -13,7 +13,8 @@ using detail::require;
 constexpr std::array corrections{"none", "ishizaki-tanimura", "nz2", "rf2", "tl2"};
 constexpr std::array terminators{"none", "diagonal", "full"};
 constexpr std::array propagators{"auto", "arnoldi", "leja", "dense", "taylor"};
-constexpr std::array kernels{"auto", "small", "site", "interpolated", "dense", "diagonal"};
+constexpr std::array kernels{"auto",  "small",    "site",  "interpolated",
+                             "dense", "diagonal", "sparse"};
 
 template <class Choice, std::size_t N>
 Choice parse(const char* argument, const std::string& name,
@@ -33,6 +34,24 @@ std::vector<Exponent> to_exponents(const Input<Complex>& amplitudes, const Input
   for (py::ssize_t k = 0; k < rates.size(); ++k)
     exponents.push_back({amplitudes.data()[k], rates.data()[k]});
   return exponents;
+}
+
+// A zero coupling still names one site, which tells it from a missing one.
+std::vector<Site> to_sites(const Input<Complex>& diagonal) {
+  std::vector<Site> sites{{0, 0}};
+  for (py::ssize_t a = 0; a < diagonal.size(); ++a) {
+    const double strength = diagonal.data()[a].real();
+    if (strength != 0) sites.push_back({static_cast<std::size_t>(a), strength});
+  }
+  return sites;
+}
+
+std::vector<std::vector<double>> to_rows(const Input<double>& table) {
+  require(table.ndim() == 2, "expected a table with a row for each mode");
+  std::vector<std::vector<double>> rows;
+  for (py::ssize_t k = 0; k < table.shape(0); ++k)
+    rows.emplace_back(table.data() + k * table.shape(1), table.data() + (k + 1) * table.shape(1));
+  return rows;
 }
 
 }  // namespace
@@ -64,8 +83,14 @@ void bind_model(py::module_& module) {
       .def(py::init([](const Input<Complex>& coupling, const Input<Complex>& amplitudes,
                        const Input<Complex>& rates, const Input<Complex>& residual_amplitudes,
                        const Input<Complex>& residual_rates, const Transfers& transfers) {
-             Bath bath{to_matrix(coupling), to_exponents(amplitudes, rates),
+             Bath bath{{},
+                       to_exponents(amplitudes, rates),
                        to_exponents(residual_amplitudes, residual_rates)};
+             if (coupling.ndim() == 1) {
+               bath.sites = to_sites(coupling);
+             } else {
+               bath.coupling = to_matrix(coupling);
+             }
              for (const auto& [source, target, rate] : transfers)
                bath.transfers.push_back({source, target, rate});
              return bath;
@@ -95,13 +120,20 @@ void bind_model(py::module_& module) {
       .def_static("depth", Truncation::depth, "levels"_a)
       .def_static("frequency", Truncation::frequency, "rate"_a)
       .def_static("budget", Truncation::budget, "costs"_a)
-      .def_static("members", Truncation::members, "indices"_a);
+      .def_static("members", Truncation::members, "indices"_a)
+      .def_static(
+          "local",
+          [](const Input<double>& costs, const Input<double>& distances, double accuracy) {
+            return Truncation::local(to_rows(costs), to_rows(distances), accuracy);
+          },
+          "costs"_a, "distances"_a, "accuracy"_a);
 }
 
 void bind_estimate(py::module_& module) {
   using namespace py::literals;
   py::class_<Estimate>(module, "Estimate")
       .def_property_readonly("n_ados", &Estimate::n_ados)
+      .def_property_readonly("n_elements", &Estimate::n_elements)
       .def_property_readonly("exact", &Estimate::exact)
       .def(
           "bytes",

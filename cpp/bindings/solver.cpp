@@ -34,15 +34,19 @@ struct SharedSolver {
     const auto has = [&](py::ssize_t axis, std::size_t length) {
       return static_cast<std::size_t>(array.shape(axis)) == length;
     };
+    const bool sparse = engine.hierarchy().supports() != nullptr;
     if (packed) {
       const State state = borrow_state(array, engine.hierarchy());
-      require(has(2, rows), "state has dimension ", array.shape(2), ", but the system has ", rows);
+      require(sparse || has(2, rows), "state must have the dimension of the system, ", rows);
       return state;
     }
     const std::size_t ados = engine.hierarchy().local_size();
-    require(
-        array.ndim() == 4 && has(0, ados) && has(1, states) && has(2, rows) && has(3, 2 * columns),
-        "state must have the shape (", ados, ", ", states, ", ", rows, ", ", 2 * columns, ")");
+    const std::size_t kept = generator().size() / (2 * states);
+    require(!sparse || (array.ndim() == 2 && has(0, kept) && has(1, 2 * states)),
+            "state must have the shape (", kept, ", ", 2 * states, ")");
+    require(sparse || (array.ndim() == 4 && has(0, ados) && has(1, states) && has(2, rows) &&
+                       has(3, 2 * columns)),
+            "state must have the shape (", ados, ", ", states, ", ", rows, ", ", 2 * columns, ")");
     return {const_cast<double*>(static_cast<const double*>(array.data())),
             static_cast<std::size_t>(array.size())};
   }
@@ -87,7 +91,7 @@ SharedSolver* construct(const Input<Complex>& hamiltonian, const std::vector<Bat
 
 py::array derivative(SharedSolver& self, const Input<double>& array) {
   const State state = self.borrow(array);
-  Output<double> result({array.shape(0), array.shape(1), array.shape(2), array.shape(3)});
+  Output<double> result(std::vector<py::ssize_t>(array.shape(), array.shape() + array.ndim()));
   double* out = result.mutable_data();
   self.use([&] {
     const std::size_t size = self.generator().size();

@@ -27,9 +27,12 @@ State BlockSolver::initial_state(const std::vector<Complex>& values, double time
   require(values.size() == count, "values has ", values.size(), " entries, but the block's states ",
           "have ", count);
   State state(state_size());
+  const std::size_t states = engine_->generator().shape().states;
+  const std::size_t cells = count / states;
   for (std::size_t e = 0; e < count && hierarchy().first() == 0; ++e) {
-    state.data()[2 * e] = values[e].real();
-    state.data()[2 * e + 1] = values[e].imag();
+    const std::size_t at = kernel() == Kernel::sparse ? e % cells * states + e / cells : e;
+    state.data()[2 * at] = values[e].real();
+    state.data()[2 * at + 1] = values[e].imag();
   }
   state.time = time;
   return state;

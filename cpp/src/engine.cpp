@@ -3,8 +3,10 @@
 #include <algorithm>
 #include <cmath>
 
+#include "generator/kernel_generator.hpp"
 #include "propagate/linear_solver.hpp"
 #include "sizing.hpp"
+#include "sparse/sparse_generator.hpp"
 #include "support/checks.hpp"
 
 namespace heomx::detail {
@@ -18,12 +20,12 @@ const Options& checked(const Options& options) {
   return options;
 }
 
-Hierarchy hierarchy_if_it_fits(const System& system, const Truncation& truncation,
-                               const Options& options) {
-  const Sizing sizing(system, truncation, Ranks(options).count());
+const Truncation& fitting(const System& system, const Block* block, const Truncation& truncation,
+                          const Options& options) {
+  const Sizing sizing(system, block, truncation, Ranks(options).count());
   check_memory(sizing.bytes(Propagator::automatic, 1), memory_limit(options), sizing.n_ados,
                "to propagate");
-  return {system.linked_baths(), truncation, options};
+  return truncation;
 }
 
 }  // namespace
@@ -31,12 +33,18 @@ Hierarchy hierarchy_if_it_fits(const System& system, const Truncation& truncatio
 Engine::Engine(const Model& model, const Block* block, const Truncation& truncation,
                const Closure& closure, const Options& options)
     : options_(checked(options)),
-      system_(model, block, closure, options.kernel),
-      hierarchy_(hierarchy_if_it_fits(system_, truncation, options)) {
+      system_(model, block, closure, options.kernel, truncation.is_local()),
+      hierarchy_(system_.linked_baths(), fitting(system_, block, truncation, options), options,
+                 block) {
   const bool small = hierarchy_.local_size() * system_.shape.elements() < least_for_threads;
   Team::run(small ? 1 : available_threads(options.threads), [&](Team& team) {
     team.watch(options.during_setup);
-    generator_ = std::make_unique<Generator>(team, system_, *hierarchy_.set_, options_);
+    const AdoSet& set = *hierarchy_.set_;
+    if (const Supports* supports = hierarchy_.supports()) {
+      generator_ = std::make_unique<SparseGenerator>(team, system_, set, *supports, options_);
+    } else {
+      generator_ = std::make_unique<KernelGenerator>(team, system_, set, options_);
+    }
   });
   // The ranks share one figure, so that they all choose the same propagator.
   const std::vector<double> spare = generator_->ranks().gather(

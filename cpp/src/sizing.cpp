@@ -5,13 +5,13 @@
 #include <set>
 #include <utility>
 
-#include "hierarchy/membership.hpp"
 #include "kernels/class_tables.hpp"
 #include "kernels/relays.hpp"
 #include "propagate/costs.hpp"
 #include "propagate/leja_basis.hpp"
 #include "propagate/stepper.hpp"
 #include "simd/dispatch.hpp"
+#include "sparse/sparse_generator.hpp"
 #include "support/checks.hpp"
 
 namespace heomx::detail {
@@ -81,16 +81,66 @@ double relay_bytes(const Model& model, double ados, double inner, double parents
   return plan.sums ? plan.bytes + 4 * parents * ados : 0;
 }
 
+// How many elements of its row or column feed one element, if the ADO keeps them all. The closure
+// reaches a few steps further than H does.
+std::size_t reach_of(const System& system) {
+  const Matrix& h = system.left().model.hamiltonian;
+  const std::size_t d = h.dimension();
+  const auto couplings = static_cast<std::size_t>(
+      std::count_if(h.data(), h.data() + d * d, [](Complex value) { return value != 0.0; }));
+  const Correction correction = system.closure.correction;
+  const bool white = correction == Correction::none || correction == Correction::ishizaki_tanimura;
+  return std::min(d, (white ? 1 : 4) * couplings / d + 1);
+}
+
 }  // namespace
 
-Sizing::Sizing(const System& system, const Truncation& truncation, int ranks) {
+Sizing::Sizing(const System& system, const Block* block, const Truncation& truncation, int ranks) {
+  require(ranks > 0, "ranks must be positive, got ", ranks);
+  const std::vector<Mode> modes = list_modes(system.left().model.baths);
+  const Membership membership(truncation, modes);
+  if (system.choice.kernel == Kernel::sparse) {
+    size_local(system, block, modes, *membership.locality(), ranks);
+  } else {
+    size_whole(system, modes, membership, ranks);
+  }
+}
+
+void Sizing::size_local(const System& system, const Block* block, const std::vector<Mode>& modes,
+                        const Locality& locality, int ranks) {
+  require(locality.dimension() == system.model_dimension, "distances has rows of ",
+          locality.dimension(), " states, but the system has ", system.model_dimension);
+  const AdoShape& shape = system.shape;
+  const std::size_t reach = reach_of(system);
+  const Locality::Census census = locality.census(modes, block, reach);
+  const auto root = static_cast<double>(shape.rows * shape.columns);
+  n_ados = census.members + 1;
+  n_elements = census.elements + root;
+  exact = census.exact;
+  fastest_decay = census.decay.real();
+  highest_frequency = census.decay.imag() + system.bandwidth(true);
+
+  // A row has its links, and the terms of H and the closure along a row and a column of its ADO.
+  const double sides =
+      shape.columns == 1 ? 1 : (system.closure.correction == Correction::nz2 ? 2.4 : 2);
+  const double rows = n_elements * (shape.packed ? 0.5 : 1);
+  const double entries =
+      rows * (3 + sides * (census.neighbours + root * static_cast<double>(reach)) / n_elements);
+  const auto states = static_cast<double>(shape.states);
+  vector_bytes = n_elements * (shape.packed ? 8 : 16 * states) / ranks;
+  // Every rank lists all ADOs and elements, and looks them up while it assembles its own rows.
+  table_bytes = 50 * n_ados + 4 * census.parents + 4 * n_elements +
+                (20 * entries + 8 * rows + (4 + 16 * states) * n_elements) / ranks + vector_bytes;
+  application_seconds = entry_seconds * entries * states / ranks;
+}
+
+void Sizing::size_whole(const System& system, const std::vector<Mode>& modes,
+                        const Membership& membership, int ranks) {
   const Model& model = system.left().model;
   const Closure& closure = system.closure;
-  require(ranks > 0, "ranks must be positive, got ", ranks);
-  const std::vector<Mode> modes = list_modes(model.baths);
-  const Membership membership(truncation, modes);
-  const Membership::Census census = membership.census();
+  const Membership::Census census = membership.census(modes);
   n_ados = std::min(census.members, 1e300);
+  n_elements = n_ados * static_cast<double>(system.shape.rows * system.shape.columns);
   exact = census.exact;
 
   double depth = 0;

@@ -4,17 +4,20 @@
 #include <cstddef>
 
 #include "heomx/propagation.hpp"
+#include "hierarchy/membership.hpp"
 #include "system/system.hpp"
 
 namespace heomx::detail {
 
 struct Sizing {
-  Sizing(const System& system, const Truncation& truncation, int ranks);
+  /// `block` is the one that `system` was made with, or null.
+  Sizing(const System& system, const Block* block, const Truncation& truncation, int ranks);
 
   double bytes(Propagator propagator, std::size_t parts) const;
   double seconds(double duration, int threads) const;
 
   double n_ados = 0;
+  double n_elements = 0;
   bool exact = false;
   /// Of one rank.
   double vector_bytes = 0;
@@ -23,6 +26,12 @@ struct Sizing {
   /// The corner of the generator's spectrum.
   double fastest_decay = 0;
   double highest_frequency = 0;
+
+ private:
+  void size_whole(const System& system, const std::vector<Mode>& modes,
+                  const Membership& membership, int ranks);
+  void size_local(const System& system, const Block* block, const std::vector<Mode>& modes,
+                  const Locality& locality, int ranks);
 };
 
 }  // namespace heomx::detail

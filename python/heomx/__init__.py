@@ -7,6 +7,7 @@ from heomx._expansion.decompositions import Fit, Matsubara, Pade
 from heomx._expansion.expansion import Expansion
 from heomx._hierarchy.closures import NZ2, RF2, TL2, IshizakiTanimura
 from heomx._hierarchy.importance import Importance
+from heomx._hierarchy.local import Local
 from heomx._hierarchy.state import State
 from heomx._hierarchy.truncations import Depth, FrequencyCutoff
 from heomx._physics.analytic_densities import Brownian, Debye, Ohmic
@@ -47,6 +48,7 @@ __all__ = [
     "InstabilityError",
     "IshizakiTanimura",
     "Jump",
+    "Local",
     "Matsubara",
     "Model",
     "Ohmic",

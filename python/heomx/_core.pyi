@@ -4,6 +4,9 @@ A packed state is a C-ordered float64 array (parts, ADOs, d, d). Each part holds
 M_n = Re ρ_n + Im ρ_n of a hierarchy with ρ_n† = ρ_n̄, where n̄ swaps conjugate modes. Two parts
 stand for part 0 + i · part 1, so with Z = M[0] + i M[1], ρ_n = ((1 + i) Z_n + (1 - i) Z_n̄ᵀ) / 2.
 
+Under Truncation.local it is (parts, elements) instead, with only the elements kept, and a block's
+state is (elements, states). ρ comes first, and is whole.
+
 ADOs are in lexicographic order of their sorted lists of modes, with n̄ right after n. The order
 does not depend on kernel, threads or ranks; a rank holds one contiguous range of it.
 """
@@ -33,7 +36,8 @@ class Bath:
     """C(t) = Σ_k [exp(-Γt) amplitudes]_k + Σ residual_amplitudes · exp(-residual_rates · t).
 
     Γ = diag(rates) minus the transfers: (source, target, rate) sets Γ[target, source] = -rate,
-    between modes of real rate. Every complex explicit rate needs its conjugate beside it.
+    between modes of real rate. Every complex explicit rate needs its conjugate beside it. A
+    one-dimensional `coupling` is the diagonal.
     """
 
     def __init__(
@@ -77,6 +81,9 @@ class Truncation:
         """Keep Σ_k costs[k][n_k - 1] ≤ 1. Rows do not fall, and end where n_k must."""
     @staticmethod
     def members(indices: Sequence[Sequence[int]]) -> Truncation: ...
+    @staticmethod
+    def local(costs: _Real, distances: _Real, accuracy: float) -> Truncation:
+        """Keep (a, b) if Σ_k costs[k, n_k - 1] + n_k min(distances[k, a], distances[k, b]) ≤ 1."""
 
 class Hierarchy:
     def __init__(self, baths: Sequence[Bath], truncation: Truncation) -> None: ...
@@ -91,6 +98,10 @@ class Hierarchy:
         """(local_size, modes)."""
     def partner_offsets(self) -> NDArray[np.int8]:
         """Position of n̄ minus that of n: -1, 0 or 1."""
+    def supports(self) -> tuple[int, int, NDArray[np.int64], NDArray[np.uint32]]:
+        """For a local hierarchy: this rank's first element, and the number on all ranks. Then where
+        each of its ADOs starts among its elements, and row · columns + column of each of those.
+        """
     def find(self, index: Sequence[int]) -> int | None:
         """Position among this rank's ADOs."""
     def multiply(self, state: _Real, left: _Complex, right: _Complex) -> _Real:
@@ -99,6 +110,8 @@ class Hierarchy:
 class Estimate:
     @property
     def n_ados(self) -> float: ...
+    @property
+    def n_elements(self) -> float: ...
     @property
     def exact(self) -> bool:
         """Whether n_ados is a count, not an approximation."""

@@ -94,6 +94,11 @@ class HEOM:
         """The size of the hierarchy, ρ included."""
         return self.problem.n_ados
 
+    @property
+    def n_elements(self) -> int:
+        """The elements that all ADOs keep. Except under Local, each keeps d²."""
+        return self.problem.n_elements
+
     def evolve(
         self,
         rho0: MatrixLike | State,

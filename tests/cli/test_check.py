@@ -26,13 +26,12 @@ def test_check_sizes_a_job_far_too_large(heomx):
     [
         "[steady_state]",
         "[heat_currents]",
-        "[spectra]\ndipoles = [1, 1, 1, 1, 1, 1, 1]\nfrequencies = { values = [0] }\n"
-        "emission = false",
+        "[spectra]\ndipoles = [1, 1, 1, 1, 1, 1, 1]\nfrequencies = { values = [0] }",
     ],
-    ids=["steady state", "heat", "absorption"],
+    ids=["steady state", "heat", "emission"],
 )
 def test_check_counts_the_memory_of_analyses(heomx, analysis):
-    """The dynamics take 28 MB. Absorption was measured at 94 MB, and the steady state at 159."""
+    """The dynamics take 28 MB. The steady state, which emission starts from, takes far more."""
     text = heomx("example fmo").stdout.replace("depth = 3", "depth = 4")
     text = text.replace("[method]", '[method]\nmemory_limit = "40 MB"')
     heomx.write(text)

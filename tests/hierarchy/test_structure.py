@@ -125,6 +125,6 @@ def test_the_steady_state_is_that_of_the_whole_generator():
     case = case._replace(jumps=[*case.jumps, (case.jumps[0][0].conj().T, 0.05)])
     solver = case.solver()
     state = packed(solver, density_matrix(np.random.default_rng(0), 5))
-    assert solver.steady_state(state).converged
+    assert solver.solve(state).converged
     equations = case.equations(solver)
     assert abs(equations.derivative(equations.unpack(state))).max() < 1e-8

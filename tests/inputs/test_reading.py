@@ -219,8 +219,10 @@ def test_limits_on_the_toml_file_and_on_couplings(read):
         BASE,
         flags=re.S,
     )
-    with pytest.raises(ValueError, match="limit of 64,000,000"):
-        read(large.replace('"a"', '"1"'))
+    large = large.replace('"a"', '"1"')
+    assert len(read(large).model.baths) == 401
+    with pytest.raises(ValueError, match="limit of 16,000,000"):
+        read(large.replace('"sites"', f"{{ sites = {[1] * 40000} }}"))
 
 
 def test_a_huge_file_is_refused_unread(tmp_path):

@@ -15,7 +15,8 @@ namespace heomx {
 using BlockObserver = std::function<void(double, const std::vector<Complex>&)>;
 
 /// Its State has one part, of complex numbers laid out as [ADO][state][row][column]. The gap
-/// between the two lists of states costs no time. All else is as for Solver.
+/// between the two lists of states costs no time. Under Truncation::local the layout is
+/// [element kept][state]. All else is as for Solver.
 class BlockSolver {
  public:
   BlockSolver(const Model& model, const Block& block, const Truncation& truncation,

@@ -26,7 +26,9 @@ class Estimate {
 
   /// A double, since it may exceed every integer type.
   double n_ados() const;
-  /// Whether n_ados() is a count rather than an approximation.
+  /// The elements that all ADOs keep.
+  double n_elements() const;
+  /// Whether those two are counts rather than approximations.
   bool exact() const;
   /// Peak memory of one rank: tables, the state and the propagator's vectors.
   double bytes(Propagator propagator = Propagator::automatic, std::size_t parts = 1) const;

@@ -6,6 +6,7 @@
 #include <optional>
 #include <vector>
 
+#include "heomx/block.hpp"
 #include "heomx/model.hpp"
 #include "heomx/settings.hpp"
 #include "heomx/state.hpp"
@@ -15,6 +16,7 @@ namespace heomx {
 namespace detail {
 struct AdoSet;
 class Engine;
+class Supports;
 }  // namespace detail
 
 /// ADOs stand in lexicographic order of their sorted lists of modes, with n̄ right after n, so
@@ -31,6 +33,8 @@ class Hierarchy {
   std::size_t first() const;
   std::size_t local_size() const;
   std::size_t modes() const;
+  /// Which elements each ADO keeps, or null if it keeps all.
+  const detail::Supports* supports() const { return supports_.get(); }
 
   /// n, with one entry per mode.
   std::vector<unsigned> multi_index(std::size_t position) const;
@@ -39,14 +43,18 @@ class Hierarchy {
   /// The position of n, if this rank holds it.
   std::optional<std::size_t> find(const std::vector<unsigned>& index) const;
 
-  /// ρ_n, scaled by Π 1/(s_k^n_k √n_k!) with s_k = √max(|a_k|, |a_k̄|).
+  /// ρ_n, scaled by Π 1/(s_k^n_k √n_k!) with s_k = √max(|a_k|, |a_k̄|). Elements left out are zero.
   Matrix ado(const State& state, std::size_t position = 0) const;
-  /// Sets each ADO of the two-part `product` to left · ρ_n · right.
+  /// Sets each ADO of the two-part `product` to left · ρ_n · right, in the elements kept.
   void multiply(const Matrix& left, const State& state, const Matrix& right, State& product) const;
 
  private:
   friend class detail::Engine;
+  Hierarchy(const std::vector<Bath>& baths, const Truncation& truncation, const Options& options,
+            const Block* block);
+
   std::shared_ptr<const detail::AdoSet> set_;
+  std::shared_ptr<const detail::Supports> supports_;
   int threads_;
 };
 

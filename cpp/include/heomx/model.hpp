@@ -49,9 +49,15 @@ struct Transfer {
   double rate = 0;
 };
 
+/// The term strength · |state⟩⟨state| of a diagonal coupling.
+struct Site {
+  std::size_t state = 0;
+  double strength = 1;
+};
+
 /// A harmonic bath, with C(t) = the sum of `exponents` and `residual`.
 struct Bath {
-  /// V, Hermitian.
+  /// V, Hermitian. If it is empty, `sites` gives V.
   Matrix coupling;
   /// Each is one mode of the hierarchy. A complex rate needs its conjugate in the list, if need
   /// be with zero amplitude.
@@ -59,6 +65,8 @@ struct Bath {
   /// The rest of C(t), seen only by the low-temperature correction. It costs set-up time only.
   std::vector<Exponent> residual{};
   std::vector<Transfer> transfers{};
+  /// A diagonal V without its zeros. Under Truncation::local, no matrix is ever made of it.
+  std::vector<Site> sites{};
 };
 
 /// The Lindblad term rate · (L ρ L† − {L†L, ρ}/2), applied to every ADO.

@@ -28,15 +28,24 @@ class Truncation {
   static Truncation budget(std::vector<std::vector<double>> costs);
   /// Exactly these multi-indices, which must include every parent of each.
   static Truncation members(std::vector<std::vector<unsigned>> indices);
+  /// Keeps only those elements (a, b) of each ADO for which the baths it excites are near:
+  ///   Σ_k costs[k][n_k − 1] + n_k min(distances[k][a], distances[k][b]) ≤ 1.
+  /// The couplings must be diagonal. A distance may be infinite. Elements that are left out go to
+  /// the diagonal terminator, and the closure is worked out to the relative `accuracy`.
+  static Truncation local(std::vector<std::vector<double>> costs,
+                          std::vector<std::vector<double>> distances, double accuracy);
+
+  /// Whether ADOs keep only some of their elements.
+  bool is_local() const { return kind_ == Kind::local; }
 
  private:
   friend class detail::Membership;
-  enum class Kind { depth, frequency, budget, members };
+  enum class Kind { depth, frequency, budget, members, local };
   explicit Truncation(Kind kind, double limit = 0) : kind_(kind), limit_(limit) {}
 
   Kind kind_ = Kind::depth;
   double limit_ = 0;
-  std::vector<std::vector<double>> costs_;
+  std::vector<std::vector<double>> costs_, distances_;
   std::vector<std::vector<unsigned>> indices_;
 };
 
@@ -58,6 +67,7 @@ enum class Kernel {
   interpolated,  ///< For real rates: `site` or else the best other, with Ξ_n interpolated in γ_n.
   dense,         ///< Any model.
   diagonal,      ///< Couplings that commute.
+  sparse,        ///< A matrix over the elements kept, under Truncation::local.
 };
 
 struct Options {

@@ -11,6 +11,8 @@ namespace heomx {
 /// A Hermitian initial operator keeps ρ_n† = ρ_n̄, where n̄ swaps conjugate modes, so
 /// M_n = Re ρ_n + Im ρ_n holds everything, with the same norm. Any other operator takes two such
 /// parts and stands for part 0 + i · part 1. Hierarchy::ado unpacks one ADO.
+///
+/// Under Truncation::local, an ADO takes only the elements that it keeps. ρ is first, and whole.
 class State {
  public:
   State() = default;

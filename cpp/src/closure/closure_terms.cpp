@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <mutex>
+#include <utility>
 
 namespace heomx::detail {
 namespace {
@@ -37,14 +38,15 @@ Complex laplace_transform(const std::vector<Mode>& modes, std::size_t k, Complex
 
 }  // namespace
 
-ClosureTerms::ClosureTerms(const System& system, const Closure& closure)
+ClosureTerms::ClosureTerms(const std::vector<Bath>& baths, const Closure& closure,
+                           std::vector<double> left_energies, std::vector<double> right_energies)
     : closure_(closure),
-      modes_(list_modes(system.left().model.baths)),
-      left_energies_(system.left().eigenbasis.energies),
-      right_energies_(system.right().eigenbasis.energies),
+      modes_(list_modes(baths)),
+      left_energies_(std::move(left_energies)),
+      right_energies_(std::move(right_energies)),
       first_mode_{0},
       slowest_rate_(HUGE_VAL) {
-  for (const Bath& bath : system.left().model.baths) {
+  for (const Bath& bath : baths) {
     Residual& residual = residuals_.emplace_back();
     for (const auto [amplitude, rate] : bath.residual) {
       residual.amplitude_re.push_back(amplitude.real());

@@ -18,7 +18,12 @@ namespace heomx::detail {
 
 class ClosureTerms {
  public:
-  ClosureTerms(const System& system, const Closure& closure);
+  ClosureTerms(const System& system, const Closure& closure)
+      : ClosureTerms(system.left().model.baths, closure, system.left().eigenbasis.energies,
+                     system.right().eigenbasis.energies) {}
+  /// With any energies in place of the eigenvalues.
+  ClosureTerms(const std::vector<Bath>& baths, const Closure& closure,
+               std::vector<double> left_energies, std::vector<double> right_energies);
 
   Correction correction() const { return closure_.correction; }
   bool terminates() const;

@@ -1,11 +1,10 @@
 // An approximate (s − L)⁻¹: (s + γ_n + i[H, ·])⁻¹ on the ADOs, and a RootInverse on ρ_0.
-#include "generator/generator.hpp"
+#include "generator/kernel_generator.hpp"
 
 namespace heomx::detail {
 
-void Generator::precondition(Team& team, double* x, double shift) {
-  if (!root_inverse_ || root_inverse_->shift() != shift)
-    root_inverse_.emplace(system_, set_.modes.size(), spectral_radius(), shift);
+void KernelGenerator::precondition(Team& team, double* x, double shift) {
+  const RootInverse& of_root = root_inverse(shift);
   const Resolvent inverse = resolvent();
   // Most ADOs decay so fast that H hardly matters, and the change to its basis is saved.
   const double fast = 1.5 * system_.bandwidth(false);
@@ -26,7 +25,7 @@ void Generator::precondition(Team& team, double* x, double shift) {
       }
       work.load_ado(first, second);
       if (root) {
-        inverse.in_eigenbasis(work, [&] { root_inverse_->apply(work); });
+        inverse.in_eigenbasis(work, [&] { of_root.apply(work); });
       } else if (rate.real() > fast) {
         work.weigh([factor = 1.0 / rate](std::size_t, std::size_t) { return factor; });
       } else {

@@ -15,9 +15,18 @@ Matrix golden_rule_rates(const System& system, std::size_t modes) {
   const ClosureTerms whole(system, {Correction::rf2, Terminator::diagonal});
   const std::size_t d = system.shape.rows;
   Matrix rates(d);
+  const std::vector<std::size_t> firsts = first_equal_baths(model.baths);
+  Matrix transform;
   for (std::size_t j = 0; j < model.baths.size(); ++j) {
-    const Matrix v = eigenbasis.into(model.baths[j].coupling);
-    const Matrix transform = whole.evaluate(j, 0, std::vector<unsigned>(modes, 1)).left;
+    Matrix v = model.baths[j].coupling.dimension() > 0 ? eigenbasis.into(model.baths[j].coupling)
+                                                       : Matrix(d);
+    for (const auto [state, strength] : model.baths[j].sites) {
+      const Complex* row = &eigenbasis.vectors(state, 0);
+      for (std::size_t e = 0; e < d * d; ++e)
+        v.data()[e] += strength * std::conj(row[e / d]) * row[e % d];
+    }
+    if (j == 0 || firsts[j] != firsts[j - 1])
+      transform = whole.evaluate(j, 0, std::vector<unsigned>(modes, 1)).left;
     for (std::size_t e = 0; e < d * d; ++e) {
       rates.data()[e] += 2 * std::abs(transform.data()[e].real()) * std::norm(v.data()[e]);
     }

@@ -115,19 +115,24 @@ std::vector<Complex> find_corners(const KernelInput& input) {
   for (const Complex decay : {damped, oscillating}) {
     corners.emplace_back(-decay.real() - damping, std::abs(decay.imag()) + bandwidth);
   }
-  // The links of one mode split its ladder by about s √n ‖[V, ·]‖, half-way up it.
   std::vector<double> spreads;
   spreads.reserve(model.baths.size());
   for (std::size_t j = 0; j < model.baths.size(); ++j)
     spreads.push_back(spread_of(input.system, j));
-  for (std::size_t k = 0; k < input.set.modes.size(); ++k) {
-    const Mode& mode = input.set.modes[k];
-    const auto n = static_cast<double>(input.set.membership.most(k));
+  add_ladder_corners(input.set, spreads, bandwidth, corners);
+  return corners;
+}
+
+// The links of one mode split its ladder by about s √n ‖[V, ·]‖, half-way up it.
+void add_ladder_corners(const AdoSet& set, const std::vector<double>& spreads, double bandwidth,
+                        std::vector<Complex>& corners) {
+  for (std::size_t k = 0; k < set.modes.size(); ++k) {
+    const Mode& mode = set.modes[k];
+    const auto n = static_cast<double>(set.membership.most(k));
     const double splitting = std::sqrt(n) * mode.scale * spreads[mode.bath];
     corners.emplace_back(-n * mode.rate.real() / 2,
                          bandwidth + n * std::abs(mode.rate.imag()) + splitting);
   }
-  return corners;
 }
 
 }  // namespace heomx::detail

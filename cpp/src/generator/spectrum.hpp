@@ -10,4 +10,8 @@ namespace heomx::detail {
 /// Collective. Points of the upper half plane, the same on all ranks.
 std::vector<Complex> find_corners(const KernelInput& input);
 
+/// One corner for each mode. `spreads` has ‖[V, ·]‖ for each bath.
+void add_ladder_corners(const AdoSet& set, const std::vector<double>& spreads, double bandwidth,
+                        std::vector<Complex>& corners);
+
 }  // namespace heomx::detail

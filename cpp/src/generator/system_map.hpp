@@ -7,13 +7,14 @@
 #include <utility>
 #include <vector>
 
+#include "generator/ado_map.hpp"
 #include "heomx/model.hpp"
 #include "kernels/complex_planes.hpp"
 
 namespace heomx::detail {
 
 /// For packed ADOs, the sum must keep Hermitian matrices Hermitian.
-class SystemMap {
+class SystemMap : public AdoMap {
  public:
   using Sandwich = std::pair<Matrix, Matrix>;
 

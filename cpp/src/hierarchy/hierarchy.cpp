@@ -4,6 +4,7 @@
 
 #include "hierarchy/ado_set.hpp"
 #include "hierarchy/packing.hpp"
+#include "hierarchy/supports.hpp"
 #include "support/checks.hpp"
 #include "support/matrices.hpp"
 
@@ -19,9 +20,15 @@ int threads_for(double ados, int requested) {
   return ados > least ? detail::available_threads(requested) : 1;
 }
 
-std::size_t dimension_of(const State& state, std::size_t ados) {
+std::size_t dimension_of(const State& state, const Hierarchy& hierarchy) {
   require(state.parts() == 1 || state.parts() == 2, "state has ", state.parts(),
           " parts; it must have one or two");
+  if (const detail::Supports* supports = hierarchy.supports()) {
+    require(state.size() == state.parts() * supports->own_size(), "state has ", state.size(),
+            " numbers, but the hierarchy keeps ", supports->own_size(), " elements");
+    return supports->rows();
+  }
+  const std::size_t ados = hierarchy.local_size();
   const std::size_t per_element = ados * state.parts();
   const auto d = static_cast<std::size_t>(
       std::lround(std::sqrt(static_cast<double>(state.size()) / static_cast<double>(per_element))));
@@ -34,18 +41,35 @@ std::size_t dimension_of(const State& state, std::size_t ados) {
 
 Hierarchy::Hierarchy(const std::vector<Bath>& baths, const Truncation& truncation,
                      const Options& options)
+    : Hierarchy(baths, truncation, options, nullptr) {}
+
+Hierarchy::Hierarchy(const std::vector<Bath>& baths, const Truncation& truncation,
+                     const Options& options, const Block* block)
     : threads_(options.threads) {
   detail::check_options(options);
   std::vector<detail::Mode> modes = detail::list_modes(baths);
   detail::Membership membership(truncation, modes);
   const detail::Ranks ranks(options);
-  const auto [members, links, inner, exact] = membership.census();
+  const auto [members, links, inner, exact] = membership.census(modes);
   detail::check_memory((18 * members + 8 * links) / ranks.count(), detail::memory_limit(options),
                        members, "for its multi-indices alone");
   detail::Team::run(threads_for(members, threads_), [&](detail::Team& team) {
     team.watch(options.during_setup);
     set_ = std::make_shared<const detail::AdoSet>(team, std::move(modes), std::move(membership),
                                                   ranks.own(), ranks.count(), ranks);
+    // Without modes there is only ρ, which is whole.
+    const detail::Locality* locality = set_->membership.locality();
+    if (locality == nullptr || set_->modes.empty()) return;
+    std::shared_ptr<const detail::AdoSet> all = set_;
+    if (ranks.several()) {
+      all =
+          std::make_shared<const detail::AdoSet>(team, set_->modes, set_->membership, 0, 1, ranks);
+    }
+    supports_ = std::make_shared<const detail::Supports>(
+        team, all, *set_, locality->dimension(), block,
+        [&](detail::IndexView index, std::vector<std::uint32_t>& cells) {
+          locality->list_elements(index, cells);
+        });
   });
 }
 
@@ -93,7 +117,16 @@ std::optional<std::size_t> Hierarchy::find(const std::vector<unsigned>& index) c
 
 Matrix Hierarchy::ado(const State& state, std::size_t position) const {
   const std::size_t other = partner(position);
-  const std::size_t d = dimension_of(state, local_size());
+  const std::size_t d = dimension_of(state, *this);
+  if (supports_) {
+    const std::size_t n = first() + position;
+    Matrix rho(d);
+    std::size_t element = supports_->begin(n);
+    for (const Complex value : supports_->unpack(state.data(), state.parts(), n)) {
+      rho.data()[supports_->cell(element++)] = value;
+    }
+    return rho;
+  }
   return detail::unpack(d, state.data() + position * d * d, state.data() + other * d * d,
                         state.parts(), local_size() * d * d);
 }
@@ -104,23 +137,27 @@ void Hierarchy::multiply(const Matrix& left, const State& state, const Matrix& r
   product.time = state.time;
   product.scale = 0;
   if (local_size() == 0) return;
-  const std::size_t d = dimension_of(state, local_size());
-  const std::size_t stride = local_size() * d * d;
+  const std::size_t d = dimension_of(state, *this);
+  const std::size_t stride = state.size() / state.parts();
   detail::check_matrix(left, d, "left");
   detail::check_matrix(right, d, "right");
   require(product.parts() == 2 && product.size() == 2 * stride, "product must have two parts of ",
           stride, " numbers");
-  detail::Team::run(threads_for(static_cast<double>(local_size()), threads_),
-                    [&](detail::Team& team) {
-                      team.for_items(local_size(), [&](std::size_t i) {
-                        const std::size_t other = partner(i);
-                        if (other < i) return;
-                        const Matrix first = left * ado(state, i) * right;
-                        const Matrix second = other == i ? first : left * ado(state, other) * right;
-                        detail::pack(first, second, product.data() + i * d * d, 2, stride);
-                        detail::pack(second, first, product.data() + other * d * d, 2, stride);
-                      });
-                    });
+  detail::Team::run(
+      threads_for(static_cast<double>(local_size()), threads_), [&](detail::Team& team) {
+        if (supports_) {
+          supports_->multiply(team, left, state.data(), state.parts(), right, product.data());
+          return;
+        }
+        team.for_items(local_size(), [&](std::size_t i) {
+          const std::size_t other = partner(i);
+          if (other < i) return;
+          const Matrix first = left * ado(state, i) * right;
+          const Matrix second = other == i ? first : left * ado(state, other) * right;
+          detail::pack(first, second, product.data() + i * d * d, 2, stride);
+          detail::pack(second, first, product.data() + other * d * d, 2, stride);
+        });
+      });
 }
 
 }  // namespace heomx

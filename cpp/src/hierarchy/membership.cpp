@@ -40,6 +40,21 @@ Truncation Truncation::members(std::vector<std::vector<unsigned>> indices) {
   return truncation;
 }
 
+Truncation Truncation::local(std::vector<std::vector<double>> costs,
+                             std::vector<std::vector<double>> distances, double accuracy) {
+  for (std::size_t k = 0; k < distances.size(); ++k) {
+    for (const double distance : distances[k])
+      detail::require(distance >= 0, "distances[", k, "] must not be negative or NaN");
+  }
+  detail::require(accuracy > 0 && accuracy < 1, "accuracy must lie between 0 and 1, got ",
+                  accuracy);
+  Truncation truncation = budget(std::move(costs));
+  truncation.kind_ = Kind::local;
+  truncation.limit_ = accuracy;
+  truncation.distances_ = std::move(distances);
+  return truncation;
+}
+
 namespace detail {
 namespace {
 
@@ -80,6 +95,11 @@ Membership::Membership(const Truncation& truncation, const std::vector<Mode>& mo
       break;
     case Truncation::Kind::members:
       use_list(truncation.indices_, modes);
+      break;
+    case Truncation::Kind::local:
+      use_costs(truncation.costs_, modes);
+      locality_ = std::make_shared<const Locality>(truncation.costs_, truncation.distances_,
+                                                   truncation.limit_, modes);
       break;
   }
   for (std::size_t k = 0; k < unit_costs_.size(); ++k) most_[k] = budget_ / unit_costs_[k];
@@ -153,6 +173,10 @@ inline bool Membership::has_child(IndexView member, std::uint64_t spent, std::si
 }
 
 std::size_t Membership::next_child(IndexView member, std::size_t from) const {
+  if (locality_) {
+    const std::vector<std::uint16_t> children = locality_->children(member, from);
+    return children.empty() ? modes() : children[0];
+  }
   const std::uint64_t so_far = spent(member);
   if (by_depth_ && so_far == budget_) return modes();
   while (from < modes() && !has_child(member, so_far, from, member.count(from))) ++from;
@@ -203,7 +227,11 @@ Membership::Census Membership::count_up_to(double most) const {
   return census;
 }
 
-Membership::Census Membership::census() const {
+Membership::Census Membership::census(const std::vector<Mode>& all_modes) const {
+  if (locality_) {
+    const Locality::Census census = locality_->census(all_modes, nullptr, 0);
+    return {census.members + 1, census.parents, 0, census.exact};
+  }
   if (by_depth_) {
     const auto depth = static_cast<double>(budget_);
     const double members = simplex(depth, modes());

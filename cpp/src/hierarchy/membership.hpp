@@ -3,16 +3,18 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <memory>
 #include <vector>
 
 #include "heomx/settings.hpp"
+#include "hierarchy/locality.hpp"
 #include "hierarchy/modes.hpp"
 #include "hierarchy/multi_index.hpp"
 
 namespace heomx::detail {
 
-/// Every rule but an explicit list is Σ_k cost_k(n_k) ≤ budget. Costs are integers, so the answer
-/// never depends on the order of a sum.
+/// Every rule but an explicit list and a Locality is Σ_k cost_k(n_k) ≤ budget. Costs are integers,
+/// so the answer never depends on the order of a sum.
 class Membership {
  public:
   Membership(const Truncation& truncation, const std::vector<Mode>& modes);
@@ -20,6 +22,8 @@ class Membership {
   std::size_t modes() const { return most_.size(); }
   /// The largest n_k of any member.
   std::uint64_t most(std::size_t mode) const { return most_[mode]; }
+  /// Null unless ADOs keep only some elements. Then contains() and ending_weights() do not apply.
+  const Locality* locality() const { return locality_.get(); }
   bool contains(IndexView index) const;
   /// The first mode k ≥ `from` for which member + e_k is a member too, or modes().
   std::size_t next_child(IndexView member, std::size_t from) const;
@@ -35,7 +39,7 @@ class Membership {
     bool exact;
   };
   /// Quick for any size.
-  Census census() const;
+  Census census(const std::vector<Mode>& all_modes) const;
 
  private:
   std::uint64_t cost(std::size_t mode, std::uint64_t count) const;
@@ -53,14 +57,31 @@ class Membership {
   std::vector<std::uint64_t> unit_costs_;
   std::vector<std::vector<std::uint64_t>> cost_tables_;
   std::vector<MultiIndex> listed_;
+  std::shared_ptr<const Locality> locality_;
   bool by_depth_ = false;
 };
+
+/// A Locality finds all the children of a member at the price of one.
+template <class Visit>
+bool walk_locally(const Locality& locality, MultiIndex& index, const Visit& visit) {
+  if (!visit(index)) return false;
+  for (const std::size_t k : locality.children(index, index.empty() ? 0 : index.back().mode)) {
+    raise(index, k);
+    if (!walk_locally(locality, index, visit)) return false;
+    lower(index, k);
+  }
+  return true;
+}
 
 /// Calls visit(n) for `root` and every member that extends it by its last mode or later ones, in
 /// lexicographic order, until visit returns false.
 template <class Visit>
 void walk(const Membership& membership, const MultiIndex& root, const Visit& visit) {
   MultiIndex index = root;
+  if (membership.locality() != nullptr) {
+    walk_locally(*membership.locality(), index, visit);
+    return;
+  }
   std::size_t added = 0;
   std::size_t from = index.empty() ? 0 : index.back().mode;
   if (!visit(index)) return;

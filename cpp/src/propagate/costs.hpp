@@ -4,16 +4,7 @@
 #include <cmath>
 #include <cstddef>
 
-#include "system/system.hpp"
-
 namespace heomx::detail {
-
-/// Seconds for one row of the generator.
-inline double row_seconds(const System& system, double links) {
-  const auto d = static_cast<double>(system.shape.rows);
-  const double link = system.choice.kernel == Kernel::small ? (d < 3 ? 2.5 : 14) : 5 * d;
-  return static_cast<double>(system.shape.states) * system.choice.seconds + 1e-9 * link * links;
-}
 
 /// Seconds for an application to no rows at all.
 constexpr double application_overhead = 5e-7;

@@ -14,8 +14,8 @@ constexpr std::size_t grain = 2048;
 }  // namespace
 
 double Dynamics::vector_bytes() const {
-  return std::ceil(static_cast<double>(generator_.set().total) / generator_.ranks().count()) *
-         static_cast<double>(root_size() * sizeof(double));
+  return std::ceil(static_cast<double>(generator_.total_size()) / generator_.ranks().count()) *
+         static_cast<double>(parts_ * sizeof(double));
 }
 
 double Dynamics::apply(const double* x, simd::Update update, std::vector<ExtraTerm> extra) {

@@ -86,9 +86,7 @@ class Evolution {
       return Propagator::leja;
     }
     const double terms = leja_start().terms(duration_, options_.tolerance);
-    const double application_seconds =
-        application_overhead +
-        static_cast<double>(generator_.set().total) * row_seconds(generator_.system(), 2);
+    const double application_seconds = application_overhead + generator_.application_seconds();
     const double series_seconds = terms * application_seconds;
     return dense_seconds(size, reach(), static_cast<double>(times_.size())) < series_seconds
                ? Propagator::dense

@@ -37,8 +37,7 @@ class Taylor final : public Stepper {
     longest_ = 6 / (generator.spectral_radius() +
                     (drives.empty() ? 0 : generator.system().bandwidth(false)));
     for (const Drive& drive : drives) {
-      const Matrix x = generator.system().left().into(drive.matrix);
-      maps_.push_back(SystemMap::commutator(generator.shape(), x, x));
+      maps_.push_back(generator.commutator(dynamics.team(), drive.matrix));
       strengths_.push_back(Eigenbasis(drive.matrix).bandwidth());
     }
     ring_.resize(most_coefficients(drives) + 1);
@@ -108,7 +107,7 @@ class Taylor final : public Stepper {
       double pending = 0;
       for (std::size_t i = 0; i < drives_.size(); ++i) {
         const std::vector<double>& phi = polynomials[i];
-        ExtraTerm term{&maps_[i], {}, {}};
+        ExtraTerm term{maps_[i].get(), {}, {}};
         for (std::size_t back = 0; back < std::min(phi.size(), k); ++back) {
           term.vectors.push_back(terms[k - 1 - back]);
           term.weights.push_back(phi[back] / length_);
@@ -140,7 +139,7 @@ class Taylor final : public Stepper {
 
   Dynamics& dynamics_;
   const std::vector<Drive>& drives_;
-  std::vector<SystemMap> maps_;
+  std::vector<std::unique_ptr<AdoMap>> maps_;
   /// ‖[X, ·]‖ of each drive.
   std::vector<double> strengths_;
   std::vector<Buffer<double>> ring_;

@@ -52,7 +52,14 @@ void check_model(const Model& model, const Closure& closure) {
   require(d > 0, "hamiltonian is empty");
   check_hermitian(model.hamiltonian, d, "hamiltonian");
   for (std::size_t j = 0; j < model.baths.size(); ++j) {
-    check_hermitian(model.baths[j].coupling, d, sentence("baths[", j, "].coupling"));
+    const Bath& bath = model.baths[j];
+    if (bath.sites.empty()) check_hermitian(bath.coupling, d, sentence("baths[", j, "].coupling"));
+    require(bath.sites.empty() || bath.coupling.dimension() == 0, "baths[", j,
+            "] has both a coupling matrix and sites");
+    for (const auto [state, strength] : bath.sites) {
+      require(state < d && std::isfinite(strength), "baths[", j, "].sites must have finite ",
+              "strengths on states below ", d);
+    }
   }
   for (std::size_t j = 0; j < model.jumps.size(); ++j) {
     check_matrix(model.jumps[j].matrix, d, sentence("jumps[", j, "].matrix"));

@@ -28,8 +28,8 @@ class Components {
   /// Joins the row and the column of each nonzero element.
   bool join(const Matrix& matrix) {
     bool joined = false;
-    for (std::size_t a = 0; a < labels_.size(); ++a) {
-      for (std::size_t b = 0; b < labels_.size(); ++b) {
+    for (std::size_t a = 0; a < matrix.dimension(); ++a) {
+      for (std::size_t b = 0; b < matrix.dimension(); ++b) {
         joined = (matrix(a, b) != 0.0 && join(a, b)) || joined;
       }
     }

@@ -87,15 +87,21 @@ Eigenbasis::Eigenbasis(const Matrix& hermitian)
   for (const std::vector<std::size_t>& states : components.members()) {
     energies[states[0]] = hermitian(states[0], states[0]).real();
     if (states.size() == 1) continue;
-    // Householder reflections and Givens rotations keep a real matrix real.
-    const Eigen::SelfAdjointEigenSolver<Eigen::MatrixXcd> solver(
-        view(submatrix(hermitian, states)));
-    for (std::size_t b = 0; b < states.size(); ++b) {
-      const auto column = static_cast<Eigen::Index>(b);
-      energies[states[b]] = solver.eigenvalues()[column];
-      for (std::size_t a = 0; a < states.size(); ++a) {
-        vectors(states[a], states[b]) = solver.eigenvectors()(static_cast<Eigen::Index>(a), column);
+    const auto place = [&](const auto& solver) {
+      for (std::size_t b = 0; b < states.size(); ++b) {
+        const auto column = static_cast<Eigen::Index>(b);
+        energies[states[b]] = solver.eigenvalues()[column];
+        for (std::size_t a = 0; a < states.size(); ++a) {
+          vectors(states[a], states[b]) =
+              solver.eigenvectors()(static_cast<Eigen::Index>(a), column);
+        }
       }
+    };
+    const Matrix part = submatrix(hermitian, states);
+    if (is_real(part)) {
+      place(Eigen::SelfAdjointEigenSolver<Eigen::MatrixXd>(view(part).real()));
+    } else {
+      place(Eigen::SelfAdjointEigenSolver<Eigen::MatrixXcd>(view(part)));
     }
   }
 }

@@ -8,7 +8,7 @@
 namespace heomx::detail {
 
 struct KernelChoice {
-  /// small, site, diagonal or dense.
+  /// small, site, diagonal, dense or sparse.
   Kernel kernel = Kernel::dense;
   /// For the diagonal kernel, also where it stands in for the site kernel.
   simd::DiagonalKernel::Form form = simd::DiagonalKernel::Form::none;

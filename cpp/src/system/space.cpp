@@ -27,11 +27,35 @@ Matrix loss_of(const Model& model) {
   return loss;
 }
 
-Model part_of(Model model, const std::vector<std::size_t>& states, const char* list) {
+// The diagonal of a coupling, which must be all there is to it.
+std::vector<double> diagonal_of(const Bath& bath, std::size_t dimension, const std::string& name) {
+  std::vector<double> diagonal(dimension);
+  for (const Site site : bath.sites) diagonal[site.state] += site.strength;
+  if (bath.coupling.dimension() == 0) return diagonal;
+  require(is_diagonal(bath.coupling), name, " is not diagonal, as a local truncation needs");
+  for (std::size_t a = 0; a < dimension; ++a) diagonal[a] = bath.coupling(a, a).real();
+  return diagonal;
+}
+
+Model part_of(Model model, const std::vector<std::size_t>& states, const char* list,
+              bool as_sites) {
+  const std::size_t dimension = model.hamiltonian.dimension();
   model.hamiltonian = closed_part(model.hamiltonian, states, list, "hamiltonian");
   for (std::size_t j = 0; j < model.baths.size(); ++j) {
-    Matrix& coupling = model.baths[j].coupling;
-    coupling = closed_part(coupling, states, list, sentence("baths[", j, "].coupling"));
+    Bath& bath = model.baths[j];
+    const std::string name = sentence("baths[", j, "].coupling");
+    if (!as_sites && bath.coupling.dimension() > 0) {
+      bath.coupling = closed_part(bath.coupling, states, list, name);
+      continue;
+    }
+    const std::vector<double> diagonal = diagonal_of(bath, dimension, name);
+    bath.coupling = Matrix(as_sites ? 0 : states.size());
+    bath.sites.clear();
+    for (std::size_t a = 0; a < states.size(); ++a) {
+      const double strength = diagonal[states[a]];
+      if (!as_sites) bath.coupling(a, a) = strength;
+      if (as_sites && strength != 0) bath.sites.push_back({a, strength});
+    }
   }
   for (Jump& jump : model.jumps) jump.matrix = submatrix(jump.matrix, states);
   return model;
@@ -50,8 +74,9 @@ Model centred(Model model) {
 
 }  // namespace
 
-Space::Space(const Model& whole, const std::vector<std::size_t>& states, const char* name)
-    : model(part_of(centred(whole), states, name)),
+Space::Space(const Model& whole, const std::vector<std::size_t>& states, const char* name,
+             bool as_sites)
+    : model(part_of(centred(whole), states, name, as_sites)),
       loss(closed_part(loss_of(whole), states, name, "the jumps' sum of L†L")),
       eigenbasis(model.hamiltonian),
       frame(states.size()) {}

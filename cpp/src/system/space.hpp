@@ -11,8 +11,10 @@
 namespace heomx::detail {
 
 struct Space {
-  /// The part of `whole` among `states`. Throws if the model connects them to others.
-  Space(const Model& whole, const std::vector<std::size_t>& states, const char* name);
+  /// The part of `whole` among `states`. Throws if the model connects them to others. The
+  /// couplings become either all matrices or, `as_sites`, all lists of distinct sites.
+  Space(const Model& whole, const std::vector<std::size_t>& states, const char* name,
+        bool as_sites);
 
   std::size_t dimension() const { return model.hamiltonian.dimension(); }
   /// From the model's basis to the working one.

@@ -45,20 +45,49 @@ void centre_frame(Space& space) {
   space.frame.assign(energies.size(), (*low + *high) / 2);
 }
 
+// Without modes there is only ρ, which is whole.
+bool has_modes(const Model& model) {
+  return std::any_of(model.baths.begin(), model.baths.end(),
+                     [](const Bath& bath) { return !bath.exponents.empty(); });
+}
+
 }  // namespace
 
-System::System(const Model& model, const Block* block, const Closure& asked, Kernel wanted)
+System::System(const Model& model, const Block* block, const Closure& asked, Kernel wanted,
+               bool local)
     : shape(checked_shape(model, block, asked)),
+      model_dimension(model.hamiltonian.dimension()),
       closure(asked),
       adjoint(block != nullptr && block->transposed),
-      left_(model, block != nullptr ? block->rows : all_states(model), "block.rows") {
+      left_(model, block != nullptr ? block->rows : all_states(model), "block.rows",
+            local && has_modes(model)) {
+  local = local && has_modes(model);
   if (block != nullptr && block->columns != block->rows) {
-    right_.emplace(model, block->columns, "block.columns");
+    right_.emplace(model, block->columns, "block.columns", local);
     if (closure.correction == Correction::nz2) {
       closure.correction = Correction::tl2;
       closure.terminator = std::min(closure.terminator, Terminator::diagonal);
     }
   }
+  if (local) {
+    require(wanted == Kernel::automatic || wanted == Kernel::sparse,
+            "a local truncation runs on the sparse kernel only");
+    require(asked.terminator != Terminator::full,
+            "a local truncation has no full terminator; use the diagonal one");
+    choice = {Kernel::sparse, simd::DiagonalKernel::Form::none, wanted, 0};
+  } else {
+    require(wanted != Kernel::sparse, "the sparse kernel needs a local truncation");
+    suit_kernel(wanted);
+  }
+  if (shape.packed) {
+    left_.frame = find_frame(left_);
+  } else {
+    centre_frame(left_);
+    if (right_) centre_frame(*right_);
+  }
+}
+
+void System::suit_kernel(Kernel wanted) {
   std::optional<Space> diagonal_left;
   std::optional<Space> diagonal_right;
   if (wanted != Kernel::dense) diagonal_left = with_diagonal_couplings(left_);
@@ -77,19 +106,13 @@ System::System(const Model& model, const Block* block, const Closure& asked, Ker
     left_ = std::move(*diagonal_left);
     right_ = std::move(diagonal_right);
   }
-  if (shape.packed) {
-    left_.frame = find_frame(left_);
-  } else {
-    centre_frame(left_);
-    if (right_) centre_frame(*right_);
-  }
 }
 
 std::vector<Bath> System::linked_baths() const {
   std::vector<Bath> baths = left_.model.baths;
   for (Bath& bath : baths) {
     for (Transfer& transfer : bath.transfers) {
-      if (adjoint) std::swap(transfer.source, transfer.target);
+      if (adjoint && choice.kernel != Kernel::sparse) std::swap(transfer.source, transfer.target);
     }
   }
   return baths;

@@ -28,8 +28,9 @@ double widest_gap(const std::vector<double>& left, const std::vector<double>& ri
 
 class System {
  public:
-  /// Checks its arguments. Without a block, ADOs are whole.
-  System(const Model& model, const Block* block, const Closure& asked, Kernel wanted);
+  /// Checks its arguments. Without a block, ADOs are whole. A `local` one stays in the model's
+  /// basis, and has its couplings as sites; any other has them as matrices.
+  System(const Model& model, const Block* block, const Closure& asked, Kernel wanted, bool local);
 
   const Space& left() const { return left_; }
   const Space& right() const { return right_ ? *right_ : left_; }
@@ -39,14 +40,26 @@ class System {
   double bandwidth(bool framed) const;
 
   AdoShape shape;
+  /// The states of the whole model, of which a block has only some.
+  std::size_t model_dimension;
   Closure closure;
   /// The transposed generator is worked out as the adjoint, on conjugated states.
   bool adjoint;
   KernelChoice choice;
 
  private:
+  /// Chooses the kernel, and turns the spaces to its basis.
+  void suit_kernel(Kernel wanted);
+
   Space left_;
   std::optional<Space> right_;
 };
+
+/// Seconds for one whole ADO with so many links, on one AVX2 core.
+inline double row_seconds(const System& system, double links) {
+  const auto d = static_cast<double>(system.shape.rows);
+  const double link = system.choice.kernel == Kernel::small ? (d < 3 ? 2.5 : 14) : 5 * d;
+  return static_cast<double>(system.shape.states) * system.choice.seconds + 1e-9 * link * links;
+}
 
 }  // namespace heomx::detail

@@ -14,6 +14,7 @@ from heomx._expansion.residual import is_slow
 from heomx._expansion.sources import Source, is_empty, is_structured, source_of
 from heomx._expansion.terms import Terms
 from heomx._physics.bath import Bath, Exponents
+from heomx._physics.couplings import levels_of
 from heomx._physics.densities import SpectralDensity
 from heomx._support.by_value import ByValue
 from heomx._support.checks import as_choice, as_count, as_positive, as_tolerance
@@ -136,7 +137,7 @@ def expand(
 
 def _spread(bath: Bath) -> float:
     """Of the coupling's eigenvalues. Rounded, so that equal baths share their fit."""
-    levels = np.linalg.eigvalsh(bath.coupling)
+    levels = levels_of(bath.compact_coupling)
     # A lone level is there for its spectrum, and so is measured from a ground state.
     return float(f"{np.ptp(levels) if len(levels) > 1 else abs(levels[0]):.3g}")
 

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from heomx._expansion.expansion import Expansion
+from heomx._physics.couplings import in_basis
 from heomx._physics.model import Model
 from heomx._support.types import ComplexArray
 
@@ -26,7 +27,7 @@ def late_error(
     spectra = {e: e.exact_spectrum(energies[:, None] - energies) for e in lineshapes}
     exponents = np.zeros((2, len(t), *rho0.shape))
     for bath, expansion in zip(model.baths, expansions, strict=True):
-        coupling = vectors.conj().T @ bath.coupling @ vectors
+        coupling = in_basis(bath.compact_coupling, vectors)
         shifts = coupling.diagonal().real
         # A sub-Ohmic spectrum is infinite between equal levels, where the golden rule has no say.
         spectrum = np.nan_to_num(spectra[expansion], posinf=0) * (1 - np.eye(len(shifts)))

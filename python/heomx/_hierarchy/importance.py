@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 
 from heomx._hierarchy.layout import BathTerms, Rule
 from heomx._hierarchy.truncations import Truncation
+from heomx._physics.couplings import in_basis, levels_of
+from heomx._physics.model import Model
 from heomx._support.checks import as_non_negative, as_tolerance
 from heomx._support.types import ComplexArray, RealArray
 
@@ -43,11 +45,11 @@ class Importance(Truncation):
         width = "" if self.linewidth is None else f", linewidth={self.linewidth!r}"
         return f"Importance(threshold={self.threshold!r}{width})"
 
-    def rule_for(self, hamiltonian: ComplexArray, baths: Sequence[BathTerms]) -> Rule:
+    def rule_for(self, model: Model, baths: Sequence[BathTerms]) -> Rule:
         budget = -math.log(self.threshold)
         most = math.ceil(budget / -math.log(_SATURATION))
         rows = []
-        for mode in weigh_modes(hamiltonian, baths, self.linewidth):
+        for mode in weigh_modes(model.hamiltonian, baths, self.linewidth):
             # Rounded, so that a saved state matches the same settings on another machine.
             costs = np.round(mode.costs(most) / budget, 8) if mode.strength else np.empty(0)
             costs[:1] = np.minimum(costs[:1], 1)
@@ -77,29 +79,38 @@ def weigh_modes(
     """The modes of all baths, in order. Conjugates and groups take their largest strength."""
     energies, basis = np.linalg.eigh(hamiltonian)
     gaps = (energies[:, None] - energies).ravel()
-    modes = []
+    lines, modes = (linewidth or 0) + 1j * gaps, []
     for bath in (bath for bath in baths if len(bath.rates)):
-        strengths = _strengths(bath, basis, (linewidth or 0) + 1j * gaps)
-        group, mixed = _groups(bath, strengths)
-        for own, is_mixed in zip(group, mixed, strict=True):
-            modes.append(Mode(float(strengths[group == own].max()), bool(is_mixed), len(baths)))
+        modes += weigh_bath(bath, transition_shares(bath.coupling, basis), lines, len(baths))
     return modes
+
+
+def weigh_bath(bath: BathTerms, shares: RealArray, lines: NDArray[Any], baths: int) -> list[Mode]:
+    """The modes of one of so many baths, whose transitions have those `shares` and iω_ab."""
+    strengths = _strengths(bath, np.abs(bath.rates[:, None] + lines) ** -2 @ shares)
+    group, mixed = _groups(bath, strengths)
+    return [
+        Mode(float(strengths[group == own].max()), bool(is_mixed), baths)
+        for own, is_mixed in zip(group, mixed, strict=True)
+    ]
 
 
 def transition_shares(coupling: ComplexArray, basis: ComplexArray) -> RealArray:
     """|V_ab|² of the traceless part of V, flattened, with a sum of one unless all are zero."""
-    traceless = coupling - coupling.trace() / len(basis) * np.eye(len(basis))
-    sizes = np.abs(basis.conj().T @ traceless @ basis).ravel()
+    if coupling.ndim == 1:
+        traceless = in_basis(coupling, basis) - coupling.mean() * np.eye(len(basis))
+    else:
+        traceless = in_basis(coupling - coupling.trace() / len(basis) * np.eye(len(basis)), basis)
+    sizes = np.abs(traceless).ravel()
     return np.asarray((sizes / (np.linalg.norm(sizes) or 1)) ** 2)
 
 
-def _strengths(bath: BathTerms, basis: ComplexArray, lines: NDArray[Any]) -> RealArray:
+def _strengths(bath: BathTerms, response: RealArray) -> RealArray:
     """S_k = ‖L_k⁻‖ ‖L_k⁺‖ ⟨|ν_k + iω_ab|⁻²⟩, averaged over the transitions that V makes."""
     a = bath.amplitudes
-    low, high = np.linalg.eigvalsh(bath.coupling)[[0, -1]]
+    low, high = levels_of(bath.coupling)[[0, -1]]
     if (spread := high - low) <= 1e-14 * max(high, -low):
         return np.zeros(len(a))
-    response = np.abs(bath.rates[:, None] + lines) ** -2 @ transition_shares(bath.coupling, basis)
     # A multiple of the identity in V drops out of L⁻, but through L⁺ it displaces the bath.
     raising = np.abs(a) * spread + np.abs(a - a[bath.partners].conj()) * max(low, -high, 0)
     return np.asarray(spread * raising * response)

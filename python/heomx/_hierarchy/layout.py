@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from heomx import _core
+from heomx._support.by_value import ByValue
 from heomx._support.mpi import ALONE, Ranks
 from heomx._support.ram import allocating
 from heomx._support.types import ComplexArray, RealArray
@@ -20,7 +21,7 @@ Origin: TypeAlias = tuple[tuple[tuple[Any, Any], ...], Any, tuple[Any, ...]]
 class BathTerms(NamedTuple):
     """The arguments of `_core.Bath`, as plain data."""
 
-    coupling: ComplexArray
+    coupling: ComplexArray  # in compact form
     amplitudes: ComplexArray
     rates: ComplexArray
     residual_amplitudes: ComplexArray
@@ -38,10 +39,28 @@ class BathTerms(NamedTuple):
         return {name: getattr(self, name) for name in self._fields[1:]}
 
 
+@dataclass(frozen=True, eq=False)
+class Nearness(ByValue):
+    """The arguments of `_core.Truncation.local`. Both tables have a row for each mode."""
+
+    costs: RealArray
+    distances: RealArray
+    accuracy: float
+
+
+class Supports(NamedTuple):
+    """The elements that this rank's ADOs keep, as `_core.Hierarchy.supports` gives them."""
+
+    first: int
+    total: int
+    offsets: NDArray[np.int64]
+    cells: NDArray[np.uint32]
+
+
 class Rule(NamedTuple):
     """A constructor of `_core.Truncation` and its argument, in plain numbers and tuples."""
 
-    kind: Literal["depth", "frequency", "budget", "members"]
+    kind: Literal["depth", "frequency", "budget", "members", "local"]
     value: Any
 
 
@@ -65,7 +84,9 @@ class Layout:
 
     @cached_property
     def core_arguments(self) -> "tuple[list[_core.Bath], _core.Truncation]":
-        truncation = getattr(_core.Truncation, self.rule.kind)(self.rule.value)
+        kind, value = self.rule
+        arguments = vars(value).values() if isinstance(value, Nearness) else [value]
+        truncation = getattr(_core.Truncation, kind)(*arguments)
         return [_core.Bath(*bath) for bath in self.baths], truncation
 
     @cached_property
@@ -77,6 +98,40 @@ class Layout:
     @cached_property
     def partner_offsets(self) -> NDArray[np.int8]:
         return self.hierarchy.partner_offsets()
+
+    @property
+    def is_local(self) -> bool:
+        """Whether ADOs keep only some elements, so that a packed part is one list of them."""
+        return self.rule.kind == "local" and self.modes > 0
+
+    @cached_property
+    def supports(self) -> Supports:
+        """For a local hierarchy only."""
+        return Supports(*self.hierarchy.supports())
+
+    def part_shape(self, dimension: int) -> tuple[int, ...]:
+        """Of this rank's share of one part of a packed state."""
+        if self.is_local:
+            return self.supports.cells.shape
+        return self.hierarchy.local_size, dimension, dimension
+
+    @property
+    def share(self) -> tuple[int, int]:
+        """Where that share starts along its first axis, and the length of all ranks' together."""
+        if self.is_local:
+            return self.supports.first, self.supports.total
+        return self.hierarchy.first, self.hierarchy.size
+
+    def ado(self, packed: RealArray, position: int, dimension: int) -> ComplexArray:
+        """One ADO of this rank, with zeros for the elements that it does not keep."""
+        pair = position, position + int(self.partner_offsets[position])
+        if not self.is_local:
+            return unpack(*(packed[:, n] for n in pair))
+        whole, (*_, offsets, cells) = np.zeros((2, len(packed), dimension**2)), self.supports
+        for one, n in zip(whole, pair, strict=True):
+            kept = slice(offsets[n], offsets[n + 1])
+            one[:, cells[kept]] = packed[:, kept]
+        return unpack(*whole.reshape(2, -1, dimension, dimension))
 
     def difference(self, other: "Layout") -> str | None:
         """Why states of the two layouts cannot be mixed, or None if they can.
@@ -93,7 +148,7 @@ class Layout:
             if not all(_close(*pair) for pair in pairs):
                 return f"other exponents in baths[{j}]"
         if self.rule != other.rule:
-            if any(np.iterable(x.rule.value) for x in (self, other)):
+            if any(x.rule.kind not in ("depth", "frequency") for x in (self, other)):
                 return "another truncation"
             return "truncated at {} {:g} against {} {:g}".format(*self.rule, *other.rule)
         if self.ranks.size != other.ranks.size:
@@ -104,11 +159,23 @@ class Layout:
         """The two-part state of complex ADOs: Z_n = ((1 - i) ρ_n + (1 + i) ρ_n̄ᵀ) / 2."""
         partners = ados[np.arange(len(ados)) + self.partner_offsets]
         z = (0.5 - 0.5j) * ados + (0.5 + 0.5j) * partners.mT
+        z = z.reshape(len(z), -1)[self._places] if self.is_local else z
         return np.ascontiguousarray([z.real, z.imag])
 
     def unpack(self, packed: RealArray) -> ComplexArray:
-        """The complex ADOs of a packed state."""
+        """The complex ADOs of a packed state, with zeros for the elements that are not kept."""
+        if self.is_local:
+            kept, d = packed, self.rule.value.distances.shape[1]
+            with allocating("making every ADO whole"):
+                packed = np.zeros((len(kept), self.hierarchy.local_size, d, d))
+            packed.reshape(len(kept), -1, d * d)[:, *self._places] = kept
         return unpack(packed, packed[:, np.arange(packed.shape[1]) + self.partner_offsets])
+
+    @property
+    def _places(self) -> tuple[NDArray[Any], NDArray[Any]]:
+        """The ADO and the cell of each element kept."""
+        *_, offsets, cells = self.supports
+        return np.repeat(np.arange(len(offsets) - 1), np.diff(offsets)), cells
 
 
 def unpack(own: RealArray, partner: RealArray) -> ComplexArray:

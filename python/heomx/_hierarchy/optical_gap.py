@@ -9,6 +9,7 @@ import numpy as np
 
 from heomx._hierarchy.closures import NZ2
 from heomx._hierarchy.problem import Problem
+from heomx._physics.couplings import in_basis
 from heomx._support.types import ComplexArray, RealArray
 
 _HARM = 1e-3  # in ρ, relative to its trace norm
@@ -34,7 +35,7 @@ def optical_error(problem: Problem, states: ComplexArray, span: float) -> float:
     kernels = {e: (e.residual(1j * gaps), e.spectrum(gaps)) for e in set(expansions)}
     for bath, expansion in zip(model.baths, expansions, strict=True):
         kernel, spectrum = kernels[expansion]
-        coupling = vectors.conj().T @ bath.coupling @ vectors
+        coupling = in_basis(bath.compact_coupling, vectors)
         shifts, squares = coupling.diagonal().real, np.abs(coupling) ** 2
         both, apart = np.outer(shifts, shifts), (shifts[:, None] - shifts) ** 2
         left, spans = squares @ kernel, squares > _MIXING**2 * apart

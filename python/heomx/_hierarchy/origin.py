@@ -9,6 +9,8 @@ from heomx._expansion.decompositions import Fit
 from heomx._expansion.expansion import Expansion
 from heomx._hierarchy.importance import Importance
 from heomx._hierarchy.layout import BathTerms, Layout, Origin
+from heomx._hierarchy.local import Local
+from heomx._physics.couplings import whole
 from heomx._physics.model import Model
 
 
@@ -27,8 +29,8 @@ def origin(model: Model, settings: dict[str, Any]) -> Origin:
     numbers: list[Any] = [boltzmann * (bath.temperature or 0) for bath in model.baths]
     if any(isinstance(scheme, Fit) for _, scheme in baths):
         numbers.append(np.ptp(np.linalg.eigvalsh(model.hamiltonian)))
-    if isinstance(truncation, Importance):
-        numbers += [model.hamiltonian, *(bath.coupling for bath in model.baths)]
+    if isinstance(truncation, Importance | Local):
+        numbers += [model.hamiltonian, *(bath.compact_coupling for bath in model.baths)]
     return baths, truncation, tuple(numbers)
 
 
@@ -44,9 +46,15 @@ def same_origin(stored: Layout, own: Layout) -> bool:
         changed = Layout(stored.baths, own.rule).difference(Layout(own.baths, own.rule))
         return rules and bool(changed) and all(_could_be(*bath) for bath in baths)
     return stored.origin[:2] == own.origin[:2] and all(
-        np.shape(a) == np.shape(b) and np.abs(a - b).max() <= 1e-11 * np.abs(a).max()
-        for a, b in zip(stored.origin[2], own.origin[2], strict=True)
+        _agree(a, b) for a, b in zip(stored.origin[2], own.origin[2], strict=True)
     )
+
+
+def _agree(stored: Any, own: Any) -> bool:
+    if np.ndim(stored) == 2 and np.ndim(own) == 1:  # a coupling that was stored whole
+        own = whole(own)
+    same_shape = np.shape(stored) == np.shape(own)
+    return bool(same_shape and np.abs(stored - own).max() <= 1e-11 * np.abs(stored).max())
 
 
 def _could_be(stored: BathTerms, own: BathTerms, scheme: object) -> bool:

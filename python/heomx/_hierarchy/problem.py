@@ -13,9 +13,11 @@ from heomx import _core
 from heomx._expansion.decompositions import Decomposition, expand
 from heomx._hierarchy.closures import Closure, IshizakiTanimura
 from heomx._hierarchy.layout import BathTerms, Layout
+from heomx._hierarchy.local import Local
 from heomx._hierarchy.origin import origin, same_origin
 from heomx._hierarchy.state import State
 from heomx._hierarchy.truncations import Depth, FrequencyCutoff, Truncation
+from heomx._physics.couplings import levels_of
 from heomx._physics.model import Model
 from heomx._support.checks import as_count, as_positive
 from heomx._support.errors import describe, warn
@@ -62,8 +64,8 @@ class Problem:
             truncation = Depth(0)
         if not isinstance(truncation, Truncation):
             raise TypeError(
-                "truncation must be Depth(levels), FrequencyCutoff(rate) or Importance(threshold), "
-                f"got {describe(truncation)}"
+                "truncation must be Depth(levels), FrequencyCutoff(rate), Importance(threshold) "
+                f"or Local(threshold), got {describe(truncation)}"
             )
         if closure is not None and not isinstance(closure, Closure):
             raise TypeError(
@@ -80,6 +82,10 @@ class Problem:
         else:
             each = [decomposition] * len(model.baths)
 
+        if isinstance(truncation, Local) and closure and closure.terminator == "full":
+            raise ValueError(
+                f'Local has no full terminator; use closure={type(closure).__name__}("diagonal")'
+            )
         self.truncation = truncation
         bandwidth = float(np.ptp(np.linalg.eigvalsh(model.hamiltonian)))
         cutoff = truncation.rate if isinstance(truncation, FrequencyCutoff) else None
@@ -95,10 +101,10 @@ class Problem:
             for bath, scheme in zip(model.baths, each, strict=True)
         )
         baths = tuple(
-            BathTerms(bath.coupling, *(getattr(expansion, name) for name in BathTerms._fields[1:]))
-            for bath, expansion in zip(model.baths, self.expansions, strict=True)
+            BathTerms(bath.compact_coupling, *(getattr(one, x) for x in BathTerms._fields[1:]))
+            for bath, one in zip(model.baths, self.expansions, strict=True)
         )
-        rule = truncation.rule_for(model.hamiltonian, baths)
+        rule = truncation.rule_for(model, baths)
         self.layout = Layout(baths, rule, origin(model, self.settings), self.ranks)
 
     def build(self) -> Self:
@@ -166,6 +172,11 @@ class Problem:
         return self.layout.hierarchy.size
 
     @property
+    def n_elements(self) -> int:
+        layout = self.layout
+        return layout.share[1] * (1 if layout.is_local else self.model.dimension**2)
+
+    @property
     def settings(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in ("decomposition", "truncation", "closure")}
 
@@ -189,9 +200,11 @@ class Problem:
         count = self.estimate.n_ados
         if not math.isfinite(count):
             return "more than 1e+308 ADOs"
-        if self.estimate.exact and count < 1e15:
-            return f"{count:,.0f} ADO{'s' * (count != 1)}"
-        return f"about {count:.2g} ADOs"
+        exact = self.estimate.exact and count < 1e15
+        size = f"{count:,.0f} ADO{'s' * (count != 1)}" if exact else f"about {count:.2g} ADOs"
+        if not self.layout.is_local:
+            return size
+        return f"{self.estimate.n_elements:{',.0f' if exact else '.2g'}} elements in {size}"
 
     def room(self, needed: float) -> float:
         """The memory limit as it stands now. The tables count as needed, so also as free."""
@@ -236,5 +249,5 @@ class Problem:
 
     def _has_static_mode(self) -> bool:
         """Whether a mode destroys coherence thirty times sooner than it changes."""
-        baths = ((b, np.ptp(np.linalg.eigvalsh(b.coupling))) for b in self.layout.baths)
+        baths = ((b, np.ptp(levels_of(b.coupling))) for b in self.layout.baths)
         return any((abs(b.amplitudes) * v**2 > 900 * abs(b.rates) ** 2).any() for b, v in baths)

@@ -91,7 +91,7 @@ class Run:
         with layout.ranks.together():
             problem.require_memory(self.propagator, parts, len(self.times))
         self.problem = problem
-        self.packed = np.zeros((parts, layout.hierarchy.local_size, *self.initial.shape))
+        self.packed = np.zeros((parts, *layout.part_shape(len(self.initial))))
         self.stats.update(n_ados=problem.n_ados, kernel=core.kernel, threads=core.threads)
 
     def finish(self, advance: Callable[[], object] | None = None) -> Trajectory:

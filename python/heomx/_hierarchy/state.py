@@ -44,7 +44,8 @@ class State:
 
     @property
     def n_ados(self) -> int:
-        return self.packed.shape[1] if self.layout.ranks.size == 1 else self.layout.hierarchy.size
+        counted = self.layout.ranks.size == 1 and not self.layout.is_local
+        return self.packed.shape[1] if counted else self.layout.hierarchy.size
 
     @property
     def indices(self) -> NDArray[np.uint16]:
@@ -53,7 +54,7 @@ class State:
 
     @property
     def ados(self) -> ComplexArray:
-        """A new array (ADOs, d, d), in the order of `indices`."""
+        """A new array (ADOs, d, d), in the order of `indices`. Elements not kept are zero."""
         return self.layout.unpack(self.packed)
 
     def __getitem__(self, index: Sequence[int] | int) -> ComplexArray:
@@ -135,8 +136,7 @@ def find_ado(state: State, index: Sequence[int]) -> ComplexArray | None:
     layout = state.layout
     found = np.zeros(state.rho.size + 1, complex)  # the ADO, then 1 if there is one
     if (n := layout.hierarchy.find(index)) is not None:
-        partner = n + int(layout.partner_offsets[n])
-        found[:-1] = unpack(state.packed[:, n], state.packed[:, partner]).ravel()
+        found[:-1] = layout.ado(state.packed, n, len(state.rho)).ravel()
         found[-1] = 1
     layout.ranks.sum(found.view(float))
     return found[:-1].reshape(state.rho.shape) if found[-1] else None
@@ -168,11 +168,11 @@ def product_state(rho: ComplexArray, layout: Layout) -> State:
     z = (0.5 - 0.5j) * rho + (0.5 + 0.5j) * rho.T
     parts = [z.real] if is_hermitian(rho) else [z.real, z.imag]
     hierarchy = layout.hierarchy
-    packed = np.zeros((len(parts), hierarchy.local_size, *rho.shape))  # takes no pages until used
+    packed = np.zeros((len(parts), *layout.part_shape(len(rho))))  # takes no pages until used
     if hierarchy.first == 0 and hierarchy.local_size:
-        packed[:, 0] = parts
+        packed.reshape(len(parts), -1)[:, : rho.size] = np.reshape(parts, (len(parts), -1))
     # The trace norm equals the trace for positive operators, and for no others.
-    scale = float(np.linalg.norm(rho, "nuc"))
+    scale = float(np.linalg.svd(rho, compute_uv=False, hermitian=len(parts) == 1).sum())
     physical = scale - rho.trace().real <= 1e-6 * scale and is_hermitian(rho, 1e-6)
     return State(packed, layout, rho, scale, bool(physical))
 
@@ -181,9 +181,10 @@ def state_of(
     packed: RealArray, layout: Layout, scale: float, physical: bool, residual: float | None = None
 ) -> State:
     """A packed state with its ρ read off. Under MPI, every rank must ask."""
-    parts = np.zeros((len(packed), *packed.shape[2:]))
+    d = layout.rule.value.distances.shape[1] if layout.is_local else packed.shape[-1]
+    parts = np.zeros((len(packed), d, d))
     if layout.ranks.size == 1 or (layout.hierarchy.first == 0 and layout.hierarchy.local_size):
-        parts[:] = packed[:, 0]
+        parts[:] = packed.reshape(len(parts), -1)[:, : d * d].reshape(parts.shape)
     layout.ranks.sum(parts.reshape(-1))
     return State(packed, layout, unpack(parts, parts), scale, physical, residual)
 

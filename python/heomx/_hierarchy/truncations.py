@@ -5,15 +5,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from heomx._hierarchy.layout import BathTerms, Rule
+from heomx._physics.model import Model
 from heomx._support.checks import as_count, as_non_negative
-from heomx._support.types import ComplexArray
 
 
 class Truncation(ABC):
     """A choice of ADOs."""
 
     @abstractmethod
-    def rule_for(self, hamiltonian: ComplexArray, baths: Sequence[BathTerms]) -> Rule:
+    def rule_for(self, model: Model, baths: Sequence[BathTerms]) -> Rule:
         """The same choice for one model, in the core's terms."""
 
 
@@ -26,7 +26,7 @@ class Depth(Truncation):
     def __post_init__(self) -> None:
         object.__setattr__(self, "levels", as_count(self.levels, "depth"))
 
-    def rule_for(self, hamiltonian: ComplexArray, baths: Sequence[BathTerms]) -> Rule:
+    def rule_for(self, model: Model, baths: Sequence[BathTerms]) -> Rule:
         return Rule("depth", min(self.levels, 2**31 - 1))  # no machine could tell the difference
 
 
@@ -39,5 +39,5 @@ class FrequencyCutoff(Truncation):
     def __post_init__(self) -> None:
         object.__setattr__(self, "rate", as_non_negative(self.rate, "the cut-off rate"))
 
-    def rule_for(self, hamiltonian: ComplexArray, baths: Sequence[BathTerms]) -> Rule:
+    def rule_for(self, model: Model, baths: Sequence[BathTerms]) -> Rule:
         return Rule("frequency", self.rate)

@@ -23,6 +23,7 @@ from pydantic import (
 from heomx._expansion.decompositions import Fit, Matsubara, Pade
 from heomx._hierarchy.closures import NZ2, RF2, TL2, IshizakiTanimura
 from heomx._hierarchy.importance import Importance
+from heomx._hierarchy.local import Local
 from heomx._hierarchy.propagation import PROPAGATORS
 from heomx._hierarchy.truncations import Depth, FrequencyCutoff
 from heomx._inputs import values
@@ -60,6 +61,7 @@ TRUNCATIONS: Kinds = {
     "depth": Depth,
     "frequency": FrequencyCutoff,
     "importance": Importance,
+    "local": Local,
 }
 
 
@@ -153,10 +155,11 @@ def _couplings(value: object, info: ValidationInfo) -> list[ComplexArray]:
     check_keys(value, ["sites"])
     if not isinstance(sites := value["sites"], list) or not sites:
         raise KeyFault(f"expected a list of states, got {describe(sites)}", "sites")
-    if len(sites) * len(known.labels) ** 2 > MAX_COUPLING_ELEMENTS:
-        raise ValueError(f"baths × d² is above the limit of {MAX_COUPLING_ELEMENTS:,}")
+    if len(sites) * len(known.labels) > MAX_COUPLING_ELEMENTS:
+        raise ValueError(f"sites × d is above the limit of {MAX_COUPLING_ELEMENTS:,}")
     with blaming("sites"):
-        return [known.transition(site, site) for site in sites]
+        states = np.arange(len(known.labels))
+        return [(states == known.index(site)).astype(complex) for site in sites]
 
 
 def _hamiltonian(value: object, info: ValidationInfo) -> ComplexArray:

@@ -16,6 +16,7 @@ from heomx._hierarchy.closures import RF2, TL2, IshizakiTanimura
 from heomx._hierarchy.layout import BathTerms
 from heomx._hierarchy.problem import Problem
 from heomx._hierarchy.state import State, find_ado, require_hierarchy
+from heomx._physics.couplings import in_basis
 from heomx._physics.drive import amplitude_at
 from heomx._support.checks import as_real
 from heomx._support.errors import describe
@@ -95,7 +96,7 @@ class _Moments:
         bath, u = self.baths[j], self.basis
         terminated = self.closure.terminator != "none"
         outside = np.array([terminated and self.ado(*n, k) is None for k in self.modes[j]], bool)
-        v, rho = u.conj().T @ bath.coupling @ u, u.conj().T @ rho @ u
+        v, rho = in_basis(bath.coupling, u), u.conj().T @ rho @ u
         gamma, omega = sum(self.rates[m] for m in n), 1j * self.gaps
         if isinstance(self.closure, IshizakiTanimura):
             s, s_terminator = np.zeros((1, 1)), np.full((1, 1), gamma)

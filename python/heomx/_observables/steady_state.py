@@ -61,9 +61,15 @@ def _has_symmetry(problem: Problem, rng: np.random.Generator) -> bool:
     """
     d = problem.model.dimension
     operators = [problem.model.hamiltonian]
-    for bath in problem.layout.baths:
-        if bath.amplitudes.any() or (problem.closure and bath.residual_amplitudes.any()):
-            operators.append(bath.coupling)
+    couplings = [
+        bath.coupling
+        for bath in problem.layout.baths
+        if bath.amplitudes.any() or (problem.closure and bath.residual_amplitudes.any())
+    ]
+    operators += [x for x in couplings if x.ndim == 2]
+    # One generic mixture of diagonal couplings tells apart all the states that they do.
+    if diagonals := [x / (np.abs(x).max() or 1) for x in couplings if x.ndim == 1]:
+        operators.append(np.diag(rng.normal(size=len(diagonals)) @ np.array(diagonals)))
     for jump in problem.model.jumps:
         if jump.rate:
             a, adjoint = jump.operator, jump.operator.conj().T

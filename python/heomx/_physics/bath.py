@@ -7,9 +7,10 @@ from numpy.typing import ArrayLike
 
 from heomx._physics import environments
 from heomx._physics.correlation import Correlation, CorrelationLike, as_correlation
+from heomx._physics.couplings import as_coupling, whole
 from heomx._physics.densities import DensityLike, SpectralDensity, as_density
 from heomx._support.by_value import ByValue
-from heomx._support.checks import as_complex, as_hermitian, as_non_negative
+from heomx._support.checks import as_complex, as_non_negative
 from heomx._support.errors import describe
 from heomx._support.types import ComplexArray, MatrixLike
 
@@ -58,7 +59,8 @@ class Exponents(ByValue):
 class Bath(ByValue):
     """A harmonic bath that acts on the system through the Hermitian matrix `coupling`.
 
-    Give one of these:
+    A diagonal coupling may be given as its diagonal alone, in a one-dimensional array, or as a
+    scipy.sparse matrix. Beside the coupling, give one of these:
 
     spectral_density: a density or any function of frequency, with a `temperature`.
     exponents: C(t) as a sum of exponentials.
@@ -68,7 +70,7 @@ class Bath(ByValue):
     A QuTiP environment will do for any of them, in a model without units.
     """
 
-    coupling: ComplexArray
+    coupling: ComplexArray = field(metadata={"stored as": "compact_coupling"})
     spectral_density: SpectralDensity | None
     temperature: float | None
     exponents: Exponents | None
@@ -84,7 +86,8 @@ class Bath(ByValue):
         exponents: Exponents | None = None,
         correlation: "CorrelationLike | None" = None,
     ) -> None:
-        self._set("coupling", as_hermitian(coupling, "coupling"))
+        self.compact_coupling: ComplexArray
+        self._set("compact_coupling", as_coupling(coupling, "coupling"))
         if isinstance(spectral_density, Exponents):
             raise TypeError("spectral_density cannot be Exponents; pass them as exponents=")
         if temperature is not None:
@@ -109,6 +112,14 @@ class Bath(ByValue):
         self._set("temperature", temperature)
         self._set("exponents", exponents)
         self._set("correlation", correlation)
+
+    def _arguments(self) -> tuple[object, ...]:
+        others = self.spectral_density, self.temperature, self.exponents, self.correlation
+        return self.compact_coupling, *others
+
+
+# Set here, where the dataclass cannot take it for the field's default.
+Bath.coupling = property(lambda bath: whole(bath.compact_coupling))  # type: ignore[assignment]
 
 
 def _unpack(

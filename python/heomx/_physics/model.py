@@ -72,7 +72,7 @@ class Model:
             drives=as_tuple_of(drives, "drives", Drive),
         )
         for i, bath in enumerate(self.baths):
-            check_dimension(bath.coupling, f"baths[{i}].coupling", d)
+            check_dimension(bath.compact_coupling, f"baths[{i}].coupling", d)
             if bath.from_qutip and units is not None:
                 raise ValueError(
                     f"baths[{i}] is a QuTiP environment, which has ħ = k_B = 1; leave out units"

@@ -12,7 +12,7 @@ from heomx._hierarchy.trajectory import Trajectory
 from heomx._physics.drive import SAMPLES, on_arrays
 from heomx._storage import packed, results
 from heomx._storage.atomic import check_writable
-from heomx._storage.object_trees import Tree, differences, read_tree, to_tree
+from heomx._storage.object_trees import Tree, differences, from_tree, read_tree, to_tree
 from heomx._support.checks import as_positive
 from heomx._support.errors import warn
 from heomx._support.signals import HeldSignals
@@ -101,7 +101,7 @@ class Checkpoints:
             reached = float(final.attrs["time"])
             rows = self._rows(file["times"][()], reached, path)
             run.out[: len(rows)] = file["states"][()][rows]
-            packed.read_range(final["packed"], run.packed, run.problem.core.hierarchy.first)
+            packed.read_range(final["packed"], run.packed, run.problem.layout.share[0])
             stats = read_tree(file["stats"])
             run.stats.update({name: stats[name] for name in _ACCUMULATED})
             run.time, run.done = reached, len(rows)
@@ -121,7 +121,8 @@ class Checkpoints:
 
     def _differences(self, file: h5py.File) -> Iterator[str]:
         run, problem = self.run, self.run.problem
-        model, start = read_tree(file["model"]), read_tree(file["start"])
+        # Through a Model, as older files have every coupling as a matrix.
+        model, start = to_tree(from_tree(read_tree(file["model"]))), read_tree(file["start"])
         found = [
             *differences(model, to_tree(problem.model), "model"),
             *differences(read_tree(file["settings"]), to_tree(problem.settings), "settings"),

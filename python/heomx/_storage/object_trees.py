@@ -15,6 +15,7 @@ import numpy as np
 
 from heomx._expansion.decompositions import Decomposition
 from heomx._hierarchy.closures import Closure
+from heomx._hierarchy.layout import Nearness
 from heomx._hierarchy.truncations import Truncation
 from heomx._physics.bath import Bath, Exponents
 from heomx._physics.correlation import Correlation
@@ -43,6 +44,7 @@ class PythonFunction:
 
 def _classes() -> dict[str, Any]:
     classes = [Model, Units, Bath, Exponents, Correlation, Jump, Drive, PythonFunction]
+    classes += [Nearness]
     classes += get_args(Decomposition)
     for family in (SpectralDensity, Truncation, Closure):
         classes += [x for x in family.__subclasses__() if x.__module__.startswith("heomx.")]
@@ -63,7 +65,8 @@ def to_tree(value: Any) -> Tree:
             return np.array(items)
         return {"kind": "list"} | {str(i): item for i, item in enumerate(items)}
     if _classes().get(kind := type(value).__name__) is type(value):
-        fields = {f: getattr(value, f.name) for f in dataclasses.fields(value) if f.init}
+        arguments = (f for f in dataclasses.fields(value) if f.init)
+        fields = {f: getattr(value, f.metadata.get("stored as", f.name)) for f in arguments}
         # Without the newer fields that it does not use, a file stays readable to older releases.
         used = (f for f, item in fields.items() if item is not None or "optional" not in f.metadata)
         return {"kind": kind} | {field.name: to_tree(fields[field]) for field in used}

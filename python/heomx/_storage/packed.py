@@ -1,9 +1,12 @@
 """The packed state on disk: one contiguous float64 dataset (parts, ADOs, d, d).
 
+A local hierarchy has (parts, elements) instead, and its elements take the place of ADOs here.
+
 HDF5 only reserves the space. The numbers go between it and the live array directly, a range of
 ADOs at a time, so there is no second copy and a process needs no ADOs but its own.
 """
 
+import math
 import os
 import zlib
 from pathlib import Path
@@ -51,7 +54,7 @@ def write_range(
     Neighbouring ranks share a page of the file. An NFS client that may read the file, or delay the
     write, sends whole pages, and so puts stale bytes over another node's. These flags forbid both.
     """
-    ado_bytes = packed.itemsize * packed.shape[2] * packed.shape[3]
+    ado_bytes = packed.itemsize * math.prod(packed.shape[2:])
     extents = []
     with open(os.open(path, os.O_WRONLY | os.O_DSYNC), "wb", buffering=0) as file:
         for index, part in enumerate(packed):

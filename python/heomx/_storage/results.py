@@ -31,13 +31,14 @@ from heomx._support.types import PathLike
 from heomx._text.decoding import FileError, require_file
 
 FORMAT = "heomx result"
-FORMAT_VERSION = 1  # raise it when older releases would misread, and add a file to tests/storage/
+FORMAT_VERSION = 2  # raise it when older releases would misread, and add a file to tests/storage/
 
 _DESCRIPTIONS = {
     "times": "output times, in time_unit",
     "states": "the density matrix at each time: (time, row, column)",
     "populations": "the diagonal of the density matrix: (time, state), in the order of labels",
-    "final/packed": "the whole hierarchy at final.time, in heomx's real form: (part, ADO, d, d)",
+    "final/packed": "the whole hierarchy at final.time, in heomx's real form: (part, ADO, d, d), "
+    "or under Local (part, element)",
 }
 
 
@@ -81,6 +82,11 @@ def _tree(result: Trajectory, time: float | None) -> dict[str, Tree]:
     return tree
 
 
+def _share(state: State) -> tuple[int, int]:
+    """As Layout.share, but a serial state need not build its hierarchy to tell."""
+    return state.layout.share if state.layout.ranks.size > 1 else (0, state.packed.shape[1])
+
+
 def _write_outline(
     path: Path, tree: dict[str, Tree], final: State | None, checksum: int
 ) -> tuple[int, list[packed.Extent]]:
@@ -89,7 +95,7 @@ def _write_outline(
     with new_hdf5(path) as file:
         write_tree(file, tree)
         if final is not None:
-            shape = (len(final.packed), final.n_ados, *final.rho.shape)
+            shape = (len(final.packed), _share(final)[1], *final.packed.shape[2:])
             offset = packed.reserve(file["final"], shape, checksum)
             size = file["final/packed"].nbytes
         for name in (name for name in _DESCRIPTIONS if name in file):
@@ -122,8 +128,7 @@ def write(
         scratch, offset = ranks.broadcast(place)
         with ranks.together():
             if final is not None:
-                first = final.layout.hierarchy.first if ranks.size > 1 else 0
-                written += packed.write_range(scratch, offset, final.packed, first, final.n_ados)
+                written += packed.write_range(scratch, offset, final.packed, *_share(final))
         with ranks.together():
             packed.read_back(scratch, written)
         with ranks.together():
@@ -190,7 +195,7 @@ def read_layout(final: h5py.Group, model: Model) -> Layout:
     for bath, terms in zip(model.baths, from_tree(read_tree(final["exponents"])), strict=True):
         transfers = tuple((int(a), int(b), float(rate)) for a, b, rate in terms.pop("transfers"))
         arrays = {name: array.astype(complex) for name, array in terms.items()}
-        baths.append(BathTerms(bath.coupling, **arrays, transfers=transfers))
+        baths.append(BathTerms(bath.compact_coupling, **arrays, transfers=transfers))
     attributes = read_attributes(final)
     bound = from_tree(read_tree(final["bound"])) if "bound" in final else attributes["bound"]
     chosen_for = origin(model, from_tree(read_tree(final.file["settings"])))

@@ -16,6 +16,7 @@ from heomx._hierarchy.importance import transition_shares
 from heomx._hierarchy.problem import Decompositions, Problem
 from heomx._hierarchy.truncations import Depth
 from heomx._physics.bath import Bath
+from heomx._physics.couplings import levels_of
 from heomx._physics.model import Model
 from heomx._support.types import ComplexArray, RealArray
 
@@ -100,14 +101,16 @@ class _Guess:
 
     def __init__(self, model: Model, bath: Bath, rho0: ComplexArray, duration: float) -> None:
         energies, basis = np.linalg.eigh(model.hamiltonian)
-        self._coupling = np.ptp(np.linalg.eigvalsh(bath.coupling)) ** 2
+        self._coupling = np.ptp(levels_of(bath.compact_coupling)) ** 2
         self._slowest = model.hbar / (duration or 1.0)
         self._bath, self._constants = bath, (model.boltzmann, model.hbar)
         # The d² transitions, pooled by quarter octaves of their frequency.
         gaps = (energies[:, None] - energies).ravel() / self._slowest
         steps, pool = np.unique(np.round(6 * np.arcsinh(gaps)), return_inverse=True)
         self._gaps = self._slowest * np.sinh(steps / 6)
-        self._shares = np.bincount(pool, transition_shares(bath.coupling, basis)).astype(float)
+        self._shares = np.bincount(pool, transition_shares(bath.compact_coupling, basis)).astype(
+            float
+        )
         self._coherences = np.full(len(steps), 0.5 if model.drives else 0.0)
         elements = np.abs(basis.conj().T @ rho0 @ basis).ravel() / (np.linalg.norm(rho0) or 1)
         np.maximum.at(self._coherences, pool, elements)

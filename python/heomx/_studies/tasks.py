@@ -14,6 +14,7 @@ from heomx._hierarchy.problem import Problem
 from heomx._hierarchy.propagation import Run
 from heomx._hierarchy.truncations import Depth
 from heomx._hierarchy.validity import find_unphysical
+from heomx._physics.couplings import levels_of
 from heomx._physics.model import Model
 from heomx._solver import HEOM
 from heomx._support.errors import InstabilityError, SolveError, UnphysicalWarning, describe
@@ -129,12 +130,12 @@ def _with_ground_state(model: Model) -> Model:
 
     A bath that shifts all states alike does nothing to their dynamics, but broadens a spectrum.
     """
-    levels = (np.linalg.eigvalsh(bath.coupling) for bath in model.baths)
+    levels = (levels_of(bath.compact_coupling) for bath in model.baths)
     if all(max(x[0], -x[-1]) <= 1e-9 * np.abs(x).max() for x in levels):
         return model
     hamiltonian = np.pad(model.hamiltonian, (0, 1))
     hamiltonian[-1, -1] = model.hamiltonian.trace().real / model.dimension
-    baths = [replace(bath, coupling=np.pad(bath.coupling, (0, 1))) for bath in model.baths]
+    baths = [replace(x, coupling=np.pad(x.compact_coupling, (0, 1))) for x in model.baths]
     return Model(hamiltonian, baths, model.units)
 
 
@@ -145,6 +146,6 @@ def _lifetime(model: Model) -> float:
         return model.hbar / (np.ptp(np.linalg.eigvalsh(model.hamiltonian)) / 40 or 1)
     times = first * 2.0 ** np.arange(5)
     lost = {x: x.dephasing(times / model.hbar)[1] for x in set(expansions)}
-    spreads = (np.ptp(np.linalg.eigvalsh(bath.coupling)) for bath in model.baths)
+    spreads = (np.ptp(levels_of(bath.compact_coupling)) for bath in model.baths)
     decay = np.max([v**2 * lost[x] for v, x in zip(spreads, expansions, strict=True)], axis=0)
     return float(times[min((decay < 3).sum(), len(times) - 1)])

@@ -1,4 +1,4 @@
-#include "generator/generator.hpp"
+#include "generator/kernel_generator.hpp"
 
 #include <algorithm>
 #include <numeric>
@@ -7,8 +7,8 @@
 
 namespace heomx::detail {
 
-simd::Rows Generator::rows_of(const Chunk& chunk, bool local, const double* x,
-                              const simd::Update& update, Worker& worker) const {
+simd::Rows KernelGenerator::rows_of(const Chunk& chunk, bool local, const double* x,
+                                    const simd::Update& update, Worker& worker) const {
   return {chunk.first,
           chunk.count,
           local,
@@ -27,14 +27,15 @@ simd::Rows Generator::rows_of(const Chunk& chunk, bool local, const double* x,
           {update.y, update.sum}};
 }
 
-simd::Rows Generator::compute_links(const Chunk& chunk, const double* x, Worker& worker) const {
+simd::Rows KernelGenerator::compute_links(const Chunk& chunk, const double* x,
+                                          Worker& worker) const {
   const simd::Rows rows = rows_of(chunk, false, x, {}, worker);
   kernel_->compute(rows, chunk.number);
   return rows;
 }
 
 // What no kernel needs to know: transfers, jumps, and children on other ranks.
-void Generator::add_remaining_terms(const simd::Rows& rows, Worker& worker) const {
+void KernelGenerator::add_remaining_terms(const simd::Rows& rows, Worker& worker) const {
   const RowLists<Sibling>& siblings = links_->siblings;
   if (siblings.offsets.empty() && jumps_.empty() && !halo_) return;
   for (std::size_t i = 0; i < rows.count; ++i) {
@@ -52,8 +53,8 @@ void Generator::add_remaining_terms(const simd::Rows& rows, Worker& worker) cons
   }
 }
 
-void Generator::add_extra_term(const ExtraTerm& term, const simd::Rows& rows,
-                               Worker& worker) const {
+void KernelGenerator::add_extra_term(const ExtraTerm& term, const simd::Rows& rows,
+                                     Worker& worker) const {
   worker.starts.clear();
   for (const double* vector : term.vectors)
     worker.starts.push_back(vector + rows.first * elements_);
@@ -62,13 +63,14 @@ void Generator::add_extra_term(const ExtraTerm& term, const simd::Rows& rows,
                 rows.count * elements_, mixed);
   for (std::size_t i = 0; i < rows.count; ++i) {
     const std::size_t other = partner(rows.first + i) - rows.first;
-    term.map->add(mixed + i * elements_, mixed + other * elements_, rows.out + i * elements_,
-                  worker.work);
+    static_cast<const SystemMap*>(term.map)->add(mixed + i * elements_, mixed + other * elements_,
+                                                 rows.out + i * elements_, worker.work);
   }
 }
 
-double Generator::update_chunks(Team& team, std::size_t begin, std::size_t end, const double* x,
-                                const simd::Update& update, const std::vector<ExtraTerm>& extra) {
+double KernelGenerator::update_chunks(Team& team, std::size_t begin, std::size_t end,
+                                      const double* x, const simd::Update& update,
+                                      const std::vector<ExtraTerm>& extra) {
   const Ranges ranges(end - begin, 1);
   std::vector<double> squares(ranges.count());
   team.for_each(ranges.count(), [&](std::size_t r, std::size_t worker) {
@@ -89,8 +91,8 @@ double Generator::update_chunks(Team& team, std::size_t begin, std::size_t end, 
 
 // `x` points at the ADO in `slot`, which leads its pair.
 template <class Change>
-void Generator::transform_pair(double* x, std::size_t slot, Worker& worker,
-                               const Change& change) const {
+void KernelGenerator::transform_pair(double* x, std::size_t slot, Worker& worker,
+                                     const Change& change) const {
   double* second = partner(slot) == slot ? x : x + elements_;
   worker.work.load_ado(x, second);
   change(slot, worker.work);
@@ -98,7 +100,7 @@ void Generator::transform_pair(double* x, std::size_t slot, Worker& worker,
 }
 
 template <class Visit>
-void Generator::for_ados(Team& team, const Visit& visit) {
+void KernelGenerator::for_ados(Team& team, const Visit& visit) {
   hire(team);
   const Ranges ranges(set_.own.size(), kernel_->chunk_rows());
   team.for_each(ranges.count(), [&](std::size_t r, std::size_t worker) {
@@ -108,7 +110,7 @@ void Generator::for_ados(Team& team, const Visit& visit) {
 }
 
 // ρ_m = (γ_m + iω_ab)⁻¹ ∘ Σ_k √m_k L_k⁺ ρ_{m−k}.
-void Generator::fill_outside(Team& team, const double* x) {
+void KernelGenerator::fill_outside(Team& team, const double* x) {
   team.for_each(outside_chunks_.size(), [&](std::size_t c, std::size_t worker) {
     const simd::Rows rows = compute_links(outside_chunks_[c], x, workers_[worker]);
     for (std::size_t i = 0; i < rows.count; ++i) {
@@ -121,7 +123,7 @@ void Generator::fill_outside(Team& team, const double* x) {
   });
 }
 
-void Generator::fill_ghost_rows(Team& team, const double* x) {
+void KernelGenerator::fill_ghost_rows(Team& team, const double* x) {
   team.for_each(ghost_chunks_.size(), [&](std::size_t c, std::size_t worker) {
     const simd::Rows rows = compute_links(ghost_chunks_[c], x, workers_[worker]);
     std::copy_n(rows.out, rows.count * elements_,
@@ -129,8 +131,8 @@ void Generator::fill_ghost_rows(Team& team, const double* x) {
   });
 }
 
-double Generator::apply(Team& team, const double* x, const simd::Update& update,
-                        const std::vector<ExtraTerm>& extra) {
+double KernelGenerator::apply(Team& team, const double* x, const simd::Update& update,
+                              const std::vector<ExtraTerm>& extra) {
   hire(team);
   if (halo_) halo_->start_values(team, x, extra_.data());
   if (terminator_) {
@@ -156,12 +158,17 @@ double Generator::apply(Team& team, const double* x, const simd::Update& update,
   return squares + update_chunks(team, first_inner_, chunks_.size(), x, update, extra);
 }
 
-std::vector<ExtraTerm> Generator::frame_terms(const double* x) const {
+std::unique_ptr<AdoMap> KernelGenerator::commutator(Team&, const Matrix& matrix) const {
+  const Matrix x = system_.left().into(matrix);
+  return std::make_unique<SystemMap>(SystemMap::commutator(shape(), x, x));
+}
+
+std::vector<ExtraTerm> KernelGenerator::frame_terms(const double* x) const {
   if (form_.frame().empty()) return {};
   return {{&form_.frame(), {x}, {1.0}}};
 }
 
-void Generator::turn(Team& team, double* x, double time) {
+void KernelGenerator::turn(Team& team, double* x, double time) {
   if (form_.frame().empty()) return;
   const std::vector<Complex> phases = form_.phases(time);
   const std::size_t columns = shape().columns;
@@ -170,7 +177,7 @@ void Generator::turn(Team& team, double* x, double time) {
   });
 }
 
-void Generator::convert(Team& team, double* x, bool into_working) {
+void KernelGenerator::convert(Team& team, double* x, bool into_working) {
   // The rotation finds each ADO's partner by the working order.
   if (order_ && into_working) order_->permute(team, x, elements_, true);
   if (!shape().packed) {
@@ -186,7 +193,7 @@ void Generator::convert(Team& team, double* x, bool into_working) {
   if (order_ && !into_working) order_->permute(team, x, elements_, false);
 }
 
-std::vector<Complex> Generator::root(const double* rows, std::size_t parts, double time) {
+std::vector<Complex> KernelGenerator::root(const double* rows, std::size_t parts, double time) {
   Workpiece& work = root_work_;
   const std::size_t columns = shape().columns;
   if (shape().packed) {
@@ -204,14 +211,14 @@ std::vector<Complex> Generator::root(const double* rows, std::size_t parts, doub
   return values;
 }
 
-Resolvent Generator::resolvent() const {
+Resolvent KernelGenerator::resolvent() const {
   Eigenbasis eigenbasis = system_.left().eigenbasis;
   for (double& energy : eigenbasis.energies) energy *= system_.adjoint ? -1 : 1;
   return {eigenbasis.energies, eigenbasis.vectors};
 }
 
-void Generator::transform(Team& team, double* x,
-                          const std::function<void(std::size_t, Workpiece&)>& change) {
+void KernelGenerator::transform(Team& team, double* x,
+                                const std::function<void(std::size_t, Workpiece&)>& change) {
   for_ados(team, [&](std::size_t ado, Worker& worker) {
     if (links_->partners[ado] >= 0) transform_pair(x + ado * elements_, ado, worker, change);
   });

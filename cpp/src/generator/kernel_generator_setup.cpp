@@ -1,11 +1,10 @@
-// Builds a Generator. generator.cpp applies it.
+// Builds a KernelGenerator. kernel_generator.cpp applies it.
 #include <algorithm>
 #include <cmath>
 #include <tuple>
 
-#include "generator/generator.hpp"
+#include "generator/kernel_generator.hpp"
 #include "generator/spectrum.hpp"
-#include "simd/dispatch.hpp"
 #include "support/checks.hpp"
 #include "support/sort.hpp"
 
@@ -17,11 +16,9 @@ constexpr std::size_t cache_bytes = 4'000'000;
 
 }  // namespace
 
-Generator::Generator(Team& team, const System& system, const AdoSet& set, const Options& options)
-    : system_(system),
-      set_(set),
-      simd_(simd::choose(options.simd)),
-      ranks_(options),
+KernelGenerator::KernelGenerator(Team& team, const System& system, const AdoSet& set,
+                                 const Options& options)
+    : Generator(system, set, options),
       elements_(system.shape.elements()),
       form_(system),
       root_work_(simd_, system.shape),
@@ -75,17 +72,17 @@ Generator::Generator(Team& team, const System& system, const AdoSet& set, const 
   corners_ = find_corners(input);
 }
 
-std::size_t Generator::bytes() const {
+std::size_t KernelGenerator::bytes() const {
   return table_bytes() + kernel_->relay_bytes() + extra_.bytes() + (halo_ ? halo_->bytes() : 0);
 }
 
-std::size_t Generator::table_bytes() const {
+std::size_t KernelGenerator::table_bytes() const {
   return set_.own.bytes() + links_->bytes() + kernel_->bytes() + decay_re_.bytes() +
          decay_im_.bytes() + chunks_.bytes() + ghost_chunks_.bytes() + outside_chunks_.bytes() +
          (order_ ? order_->bytes() : 0);
 }
 
-void Generator::tabulate_decay(Team& team, const Graph& graph) {
+void KernelGenerator::tabulate_decay(Team& team, const Graph& graph) {
   decay_re_ = Buffer<double>(graph.slots());
   if (has_complex_rates(set_.modes)) {
     decay_im_ = Buffer<double>(graph.slots());
@@ -101,13 +98,12 @@ void Generator::tabulate_decay(Team& team, const Graph& graph) {
   tabulate(graph.outside(), graph.first_outside());
 }
 
-double Generator::spectral_radius() const {
-  double radius = 0;
-  for (const Complex corner : corners_) radius = std::max(radius, std::abs(corner));
-  return radius;
+double KernelGenerator::application_seconds() const {
+  return static_cast<double>(set_.total) * row_seconds(system_, 2);
 }
 
-Buffer<Generator::Chunk> Generator::cut(Team& team, std::size_t begin, std::size_t end) const {
+Buffer<KernelGenerator::Chunk> KernelGenerator::cut(Team& team, std::size_t begin,
+                                                    std::size_t end) const {
   const std::size_t rows = kernel_->chunk_rows();
   Buffer<Chunk> chunks((end - begin + rows - 1) / rows);
   team.for_items(chunks.size(), [&](std::size_t c) {
@@ -118,7 +114,7 @@ Buffer<Generator::Chunk> Generator::cut(Team& team, std::size_t begin, std::size
   return chunks;
 }
 
-void Generator::schedule(Team& team, std::size_t inner) {
+void KernelGenerator::schedule(Team& team, std::size_t inner) {
   const auto elsewhere = [&](const auto& entry) { return entry.slot >= set_.own.size(); };
   const auto is_interior = [&](std::size_t ado) {
     const RowLists<Sibling>& siblings = links_->siblings;
@@ -152,7 +148,7 @@ void Generator::schedule(Team& team, std::size_t inner) {
   first_inner_ = start_of(last);
 }
 
-void Generator::hire(Team& team) {
+void KernelGenerator::hire(Team& team) {
   // Unused room, so that one core's prefetcher does not run on into another's buffers.
   constexpr std::size_t gap = 8192;
   while (workers_.size() < team.size()) {
