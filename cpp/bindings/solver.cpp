@@ -104,7 +104,7 @@ py::array derivative(SharedSolver& self, const Input<double>& array) {
 Outcome evolve(SharedSolver& self, const Output<double>& array, double start,
                const Input<double>& times, Output<Complex>& out, double tol,
                const std::string& propagator, double scale, const std::vector<Drive>& drives,
-               const py::object& monitor) {
+               const py::object& monitor, const py::object& on_pause) {
   require(array.writeable(), "state is read-only");
   State state = self.borrow(array);
   state.time = start;
@@ -118,7 +118,13 @@ Outcome evolve(SharedSolver& self, const Output<double>& array, double start,
   const detail::RootObserver record = [&](double, const std::vector<Complex>& rho) {
     next = std::copy_n(rho.data(), elements, next);
   };
-  const EvolveOptions options{tol, to_propagator(propagator), drives, throttled(monitor)};
+  EvolveOptions options{tol, to_propagator(propagator), drives, throttled(monitor)};
+  if (!on_pause.is_none()) {
+    options.on_pause = [&](const Report& report) {
+      const py::gil_scoped_acquire held;
+      on_pause(Outcome{report, "stopped", state.time});
+    };
+  }
   try {
     const Report report =
         self.use([&] { return self.engine.evolve(state, output_times, record, options); });
@@ -155,6 +161,7 @@ void bind_solver(py::module_& module) {
                              [](const Outcome& self) { return name_of(self.propagator); })
       .def_readonly("steps", &Outcome::steps)
       .def_readonly("applications", &Outcome::applications)
+      .def_readonly("slow_dimension", &Outcome::slow_dimension)
       .def_readonly("error", &Outcome::error);
 
   py::class_<SteadyReport>(module, "SteadyReport")
@@ -178,7 +185,7 @@ void bind_solver(py::module_& module) {
       .def("apply", derivative, "state"_a)
       .def("evolve", evolve, "state"_a.noconvert(), "start"_a, "times"_a, "out"_a.noconvert(),
            py::kw_only(), "tol"_a = 1e-8, "propagator"_a = "auto", "scale"_a = 0.0,
-           "drives"_a = py::tuple(), "monitor"_a = py::none())
+           "drives"_a = py::tuple(), "monitor"_a = py::none(), "on_pause"_a = py::none())
       .def("solve", solve, "state"_a.noconvert(), "right"_a.noconvert() = py::none(), py::kw_only(),
            "shift"_a = 0.0, "tol"_a = 1e-10, "max_iterations"_a = 5000);
 }

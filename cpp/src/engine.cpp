@@ -74,13 +74,10 @@ void Engine::work_on(const std::vector<State*>& states,
                      const std::function<Signal(double)>& monitor,
                      const std::function<void(Dynamics&)>& work) {
   Team::run(threads(), [&](Team& team) {
-    const auto convert = [&](bool into_working) {
-      for (State* state : states) {
-        for (std::size_t part = 0; part < state->parts(); ++part)
-          generator_->convert(team, state->data() + part * generator_->size(), into_working);
-      }
-    };
     Dynamics dynamics(team, *generator_, states[0]->parts(), monitor);
+    const auto convert = [&](bool into_working) {
+      for (State* state : states) dynamics.convert(state->data(), into_working);
+    };
     convert(true);
     try {
       work(dynamics);

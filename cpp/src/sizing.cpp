@@ -9,6 +9,7 @@
 #include "kernels/relays.hpp"
 #include "propagate/costs.hpp"
 #include "propagate/leja_basis.hpp"
+#include "propagate/slow_space.hpp"
 #include "propagate/stepper.hpp"
 #include "simd/dispatch.hpp"
 #include "sparse/sparse_generator.hpp"
@@ -95,7 +96,8 @@ std::size_t reach_of(const System& system) {
 
 }  // namespace
 
-Sizing::Sizing(const System& system, const Block* block, const Truncation& truncation, int ranks) {
+Sizing::Sizing(const System& system, const Block* block, const Truncation& truncation, int ranks)
+    : dimension(system.shape.rows) {
   require(ranks > 0, "ranks must be positive, got ", ranks);
   const std::vector<Mode> modes = list_modes(system.left().model.baths);
   const Membership membership(truncation, modes);
@@ -198,8 +200,9 @@ double Sizing::seconds(double duration, int threads) const {
           "duration must be finite and not negative, got ", duration);
   if (duration == 0) return 0;
   const double terms =
-      LejaStart({{0, highest_frequency}, {-fastest_decay, highest_frequency}}, duration)
-          .terms(duration, 1e-8);
+      std::min(LejaStart({{0, highest_frequency}, {-fastest_decay, highest_frequency}}, duration)
+                   .terms(duration, 1e-8),
+               slow_space_applications(dimension));
   const double series = terms * std::max(application_seconds / available_threads(threads),
                                          std::min(application_seconds, 2e-5));
   const double size = vector_bytes / sizeof(double);

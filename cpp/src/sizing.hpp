@@ -16,6 +16,7 @@ struct Sizing {
   double bytes(Propagator propagator, std::size_t parts) const;
   double seconds(double duration, int threads) const;
 
+  std::size_t dimension = 0;
   double n_ados = 0;
   double n_elements = 0;
   bool exact = false;

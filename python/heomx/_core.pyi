@@ -140,6 +140,7 @@ class Report:
     steps: int
     applications: int
     error: float  # estimated, relative to `scale`
+    slow_dimension: int  # of the space in which the run leapt ahead, or zero
 
 class SteadyReport:
     converged: bool
@@ -198,6 +199,7 @@ class Solver:
         scale: float = 0,
         drives: Sequence[Drive] = (),
         monitor: Callable[[float], Literal["proceed", "pause", "stop"]] | None = None,
+        on_pause: Callable[[Report], None] | None = None,
     ) -> Report:
         """Advance `state` in place from `start`, writing ρ at `times` (all ≥ start) to `out`.
 
@@ -207,6 +209,7 @@ class Solver:
         monitor gets the time reached, about ten times a second. "pause" ends the run after the
         step under way, and "stop" at once; both leave a whole state at Report.time. So does an
         exception from it or from a signal handler, but then no report comes back.
+        With on_pause, a pause hands it the report so far, beside a whole state, and goes on.
         """
     def solve(
         self,

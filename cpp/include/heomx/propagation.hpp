@@ -10,24 +10,15 @@
 namespace heomx {
 
 enum class Propagator {
-  automatic,
-  arnoldi,  ///< Assumes nothing about the spectrum. Up to 25 state vectors.
-  leja,     ///< Four state vectors. Hands over to Arnoldi if its series will not converge.
-  dense,    ///< The matrix exponential, for a tiny hierarchy over a long time. One rank only.
-  taylor,   ///< Runs wherever a drive is on, whichever propagator is chosen.
+  automatic,  ///< Leja, which then ends a long run in the space of its slow modes; or dense.
+  arnoldi,    ///< Assumes nothing about the spectrum. Up to 25 state vectors.
+  leja,       ///< Four state vectors. Hands over to Arnoldi if its series will not converge.
+  dense,      ///< The matrix exponential, for a tiny hierarchy over a long time. One rank only.
+  taylor,     ///< Runs wherever a drive is on, whichever propagator is chosen.
 };
 
 /// A monitor's answer: go on, end after the step under way, or end now and drop that step.
 enum class Signal { proceed, pause, stop };
-
-struct EvolveOptions {
-  /// The error allowed over the whole call, in the 2-norm of all ADOs, relative to State::scale.
-  double tolerance = 1e-8;
-  Propagator propagator = Propagator::automatic;
-  std::vector<Drive> drives{};
-  /// Called with the time reached, at every application of the generator.
-  std::function<Signal(double)> monitor{};
-};
 
 struct Report {
   /// False if the monitor ended the run. State::time says where it stands.
@@ -39,6 +30,20 @@ struct Report {
   std::size_t applications = 0;
   /// The estimated error, relative to State::scale. Rounding can keep it above the tolerance.
   double error = 0;
+  /// The size of the space of slow modes in which the run leapt ahead, or zero.
+  std::size_t slow_dimension = 0;
+};
+
+struct EvolveOptions {
+  /// The error allowed over the whole call, in the 2-norm of all ADOs, relative to State::scale.
+  double tolerance = 1e-8;
+  Propagator propagator = Propagator::automatic;
+  std::vector<Drive> drives{};
+  /// Called with the time reached, at every application of the generator.
+  std::function<Signal(double)> monitor{};
+  /// If set, a pause calls this with the state whole, as for a checkpoint, and the run goes on.
+  /// That keeps what a long run has found of its slow modes, which ending it would lose.
+  std::function<void(const Report&)> on_pause{};
 };
 
 struct SteadyReport {

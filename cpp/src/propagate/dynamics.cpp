@@ -41,7 +41,8 @@ double Dynamics::poll_with(double value) {
                              signal == Signal::stop || failure_ ? 1.0 : 0.0};
   generator_.ranks().sum(sums.data(), sums.size());
   pause_wanted_ = pause_wanted_ || sums[1] > 0;
-  if (sums[2] > 0) throw Stop();
+  stopped_ = sums[2] > 0;
+  if (stopped_) throw Stop();
   return sums[0];
 }
 
@@ -60,6 +61,12 @@ void Dynamics::rethrow_failure() const {
 void Dynamics::turn(double* x, double time) {
   for (std::size_t part = 0; part < parts_; ++part) {
     generator_.turn(team_, x + part * generator_.size(), time);
+  }
+}
+
+void Dynamics::convert(double* x, bool into_working) {
+  for (std::size_t part = 0; part < parts_; ++part) {
+    generator_.convert(team_, x + part * generator_.size(), into_working);
   }
 }
 

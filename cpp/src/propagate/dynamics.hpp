@@ -36,6 +36,8 @@ class Dynamics {
   double apply(const double* x, simd::Update update, std::vector<ExtraTerm> extra = {});
   /// Multiplies x by the phases that the frame has left out over `time`.
   void turn(double* x, double time);
+  /// Between the model's form and the working one.
+  void convert(double* x, bool into_working);
   std::vector<double> dots(const Vectors& vectors, const double* x);
   double norm(const double* x);
   /// out = Σ_j weights[j] vectors[j], which may include `out`. Returns ‖out‖.
@@ -57,6 +59,9 @@ class Dynamics {
   double progress = 0;
   std::size_t applications() const { return applications_; }
   bool pause_wanted() const { return pause_wanted_; }
+  void resume() { pause_wanted_ = false; }
+  /// Whether Stop has been thrown.
+  bool stopped() const { return stopped_; }
   /// Runs a callback. What it throws stops all ranks at their next application, and is kept.
   void guard(const std::function<void()>& callback);
   void rethrow_failure() const;
@@ -74,6 +79,7 @@ class Dynamics {
   Pacer pacer_;
   std::size_t applications_ = 0;
   bool pause_wanted_ = false;
+  bool stopped_ = false;
   std::exception_ptr failure_;
 };
 

@@ -7,6 +7,7 @@
 #include "heomx/errors.hpp"
 #include "propagate/costs.hpp"
 #include "propagate/leja_basis.hpp"
+#include "propagate/slow_space.hpp"
 #include "propagate/stepper.hpp"
 #include "support/checks.hpp"
 
@@ -17,6 +18,7 @@ namespace {
 // would swamp ρ.
 constexpr double diverged_root = 10;
 constexpr double diverged_hierarchy = 1e13;
+constexpr std::size_t many_outputs = 1024;
 
 class Evolution {
  public:
@@ -45,7 +47,7 @@ class Evolution {
   Report run() {
     try {
       emit_outputs(nullptr, state_.time);
-      while (report_.outputs < times_.size() && !dynamics_.pause_wanted()) take_step();
+      while (report_.outputs < times_.size() && goes_on()) take_step();
       report_.finished = report_.outputs == times_.size();
     } catch (const Stop&) {
       report_.finished = false;  // The state stands at the end of the last whole step.
@@ -55,6 +57,17 @@ class Evolution {
   }
 
  private:
+  bool goes_on() {
+    if (dynamics_.stopped()) return false;
+    if (!dynamics_.pause_wanted()) return true;
+    if (!options_.on_pause) return false;
+    dynamics_.convert(state_.data(), false);
+    dynamics_.guard([&] { options_.on_pause(tally()); });
+    dynamics_.convert(state_.data(), true);
+    dynamics_.resume();
+    return true;
+  }
+
   Report tally() {
     report_.applications = dynamics_.applications();
     if (taylor_ && !static_) report_.propagator = Propagator::taylor;
@@ -87,10 +100,23 @@ class Evolution {
     }
     const double terms = leja_start().terms(duration_, options_.tolerance);
     const double application_seconds = application_overhead + generator_.application_seconds();
-    const double series_seconds = terms * application_seconds;
-    return dense_seconds(size, reach(), static_cast<double>(times_.size())) < series_seconds
-               ? Propagator::dense
-               : Propagator::leja;
+    const double dense =
+        dense_seconds(size, reach(), static_cast<double>(times_.size())) / application_seconds;
+    if (dense >= terms) return Propagator::leja;
+    if (dense < slow_space_applications(generator_.shape().rows)) return Propagator::dense;
+    dense_after_ = dense;
+    return Propagator::leja;
+  }
+
+  // With too many slow modes, as with very weak baths, the series may be as dear as it first looked.
+  void reconsider_dense() {
+    if (leaping_ || !static_ || static_cast<double>(dynamics_.applications()) < dense_after_)
+      return;
+    dense_after_ = HUGE_VAL;
+    if (static_kind_ != Propagator::leja) return;
+    static_.reset();
+    held_ -= leja_vectors - 1;
+    static_kind_ = report_.propagator = Propagator::dense;
   }
 
   // Vectors beyond the state itself, added to those already held.
@@ -100,10 +126,13 @@ class Evolution {
                  static_cast<double>(generator_.set().total), purpose);
   }
 
+  double driven_vectors() const {
+    return static_cast<double>(taylor_vectors(most_coefficients(options_.drives)) - 1);
+  }
+
   Stepper& driven_stepper() {
     if (!taylor_) {
-      const std::size_t coefficients = most_coefficients(options_.drives);
-      reserve(static_cast<double>(taylor_vectors(coefficients) - 1), "to follow the drives");
+      reserve(driven_vectors(), "to follow the drives");
       taylor_ = make_taylor(dynamics_, options_.drives);
     }
     return *taylor_;
@@ -120,7 +149,14 @@ class Evolution {
       static_ = make_dense(dynamics_);
     } else {
       reserve(leja_vectors - 1, "for its state vectors");
-      static_ = make_leja(dynamics_, std::move(leja_start()));
+      if (options_.propagator == Propagator::leja) {
+        static_ = make_leja(dynamics_, std::move(leja_start()));
+      } else {
+        const bool driven_later = !options_.drives.empty() && !taylor_;
+        const double others = held_ + (driven_later ? driven_vectors() : 0);
+        static_ = make_slow_space(dynamics_, std::move(leja_start()), state_.scale,
+                                  memory_ - others * dynamics_.vector_bytes());
+      }
     }
     return *static_;
   }
@@ -146,11 +182,17 @@ class Evolution {
     bool driven = false;
     for (const Drive& drive : options_.drives)
       driven = piece_at(drive, start, end) != nullptr || driven;
+    reconsider_dense();
     Stepper& stepper = driven ? driven_stepper() : static_stepper();
     const double next_output = times_[report_.outputs];
-    const StepRequest request{
-        start, end - start, next_output - start, options_.tolerance * state_.scale / duration_,
-        norm_, driven};
+    const double far_output = times_[std::min(report_.outputs + many_outputs, times_.size() - 1)];
+    const StepRequest request{start,
+                              end - start,
+                              next_output - start,
+                              far_output - start,
+                              options_.tolerance * state_.scale / duration_,
+                              norm_,
+                              driven};
     dynamics_.progress = start;
     const Step step = stepper.step(state_.data(), request);
     if (step.length == 0) {
@@ -162,7 +204,10 @@ class Evolution {
     if (step.length == request.span) state_.time = end;
     norm_ = step.norm;
     framed_ = !driven;
-    if (framed_) dynamics_.turn(state_.data(), state_.time - start);
+    lead_ = step.lead;
+    leaping_ = step.dimension > 0;
+    if (framed_) dynamics_.turn(state_.data(), lead_ + (state_.time - start));
+    report_.slow_dimension = std::max(report_.slow_dimension, step.dimension);
     ++report_.steps;
     report_.error += step.error / state_.scale;
     emit_outputs(&stepper, start);
@@ -183,7 +228,7 @@ class Evolution {
       const double time = times_[report_.outputs];
       if (stepper != nullptr) stepper->root(time - start, root_);
       check(time);
-      emit(time, framed_ ? time - start : 0);
+      emit(time, framed_ ? lead_ + (time - start) : 0);
     }
     read_root();
     check(state_.time);
@@ -228,8 +273,12 @@ class Evolution {
   double duration_;
   double norm_;
   double held_ = 1;
-  /// Whether the last step was taken in the frame.
+  /// Whether the last step was taken in the frame, and its Step::lead.
   bool framed_ = false;
+  double lead_ = 0;
+  bool leaping_ = false;
+  /// The applications that cost as much as the dense propagator, if that may take over.
+  double dense_after_ = HUGE_VAL;
   std::vector<double> root_;
   Propagator static_kind_ = Propagator::automatic;
   std::optional<LejaStart> leja_start_;

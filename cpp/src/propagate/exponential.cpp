@@ -44,6 +44,12 @@ Exponential::Exponential(Dynamics& dynamics, std::size_t size, std::vector<doubl
   while (shortest_ * norm_ > 1.0 / 64) shortest_ /= 2;
 }
 
+Exponential Exponential::of_step(Dynamics& dynamics, std::size_t size, std::vector<double> change) {
+  Exponential powers(dynamics, size, std::vector<double>(size * size), 1);
+  powers.rungs_.push_back(std::move(change));
+  return powers;
+}
+
 // All these matrices commute, so their storage by columns needs no care.
 std::vector<double> Exponential::product(const std::vector<double>& left,
                                          const std::vector<double>& right) const {

@@ -15,6 +15,8 @@ class Exponential {
   /// `columns` is A by columns. δ is `typical` over a power of two, so that t = typical is
   /// cheapest.
   Exponential(Dynamics& dynamics, std::size_t size, std::vector<double> columns, double typical);
+  /// From exp(A) − 1 by columns, for whole numbers t only.
+  static Exponential of_step(Dynamics& dynamics, std::size_t size, std::vector<double> change);
 
   double shortest() const { return shortest_; }
   /// ‖A‖₁.

@@ -21,7 +21,7 @@ constexpr double next_alarm = 30;
 constexpr double unavoidable_rounding = 2000 * epsilon;
 constexpr int most_attempts = 8;
 
-class Leja final : public Stepper {
+class Leja final : public SeriesStepper {
  public:
   Leja(Dynamics& dynamics, LejaStart start)
       : dynamics_(dynamics),
@@ -32,21 +32,29 @@ class Leja final : public Stepper {
 
   Step step(double* x, const StepRequest& request) override {
     for (int attempt = 0; attempt < most_attempts; ++attempt) {
-      plan(request);
-      const double h =
-          request.span < 1.01 * plan_.length ? request.span : request.on_clock(plan_.length);
-      const std::optional<double> error = sum_series(x, h, request);
-      if (!error) {
-        if (!outgrown_ || attempt > 1) longest_ = h / 2;
-        continue;
+      const double h = usual_length(request);
+      if (const std::optional<Step> step = take(x, h, request)) {
+        longest_ = longest_ > 4 * h ? HUGE_VAL : 1.25 * longest_;
+        return *step;
       }
-      longest_ = longest_ > 4 * h ? HUGE_VAL : 1.25 * longest_;
-      dynamics_.share(roots_);
-      lagrange_ = false;
-      return {h, *error, dynamics_.combine({sum_.data()}, {1.0}, x)};
+      if (!outgrown_ || attempt > 1) longest_ = h / 2;
     }
     return {0, 0, request.norm};
   }
+
+  double usual_length(const StepRequest& request) override {
+    plan(request);
+    return request.span < 1.01 * plan_.length ? request.span : request.on_clock(plan_.length);
+  }
+
+  std::optional<Step> repeat(double* x, const StepRequest& request) override {
+    const std::optional<Step> step = take(x, request.span, request);
+    if (!step && !outgrown_) longest_ = request.span / 2;
+    return step;
+  }
+
+  std::vector<double> take_rows() override { return std::move(roots_); }
+  const LejaBasis& basis() const override { return basis_; }
 
   void root(double offset, std::vector<double>& out) override {
     if (!lagrange_) basis_.to_lagrange(roots_, out.size());
@@ -56,6 +64,14 @@ class Leja final : public Stepper {
 
  private:
   double* term(std::size_t k) { return terms_[k % 2].data(); }
+
+  std::optional<Step> take(double* x, double h, const StepRequest& request) {
+    const std::optional<double> error = sum_series(x, h, request);
+    if (!error) return std::nullopt;
+    dynamics_.share(roots_);
+    lagrange_ = false;
+    return Step{h, *error, dynamics_.combine({x, sum_.data()}, {1, 1}, x)};
+  }
 
   void plan(const StepRequest& request) {
     if (outgrown_) basis_ = LejaBasis(hull_);
@@ -68,7 +84,8 @@ class Leja final : public Stepper {
     outgrown_ = false;
   }
 
-  // Leaves the series in sum_ and returns its error, unless it fails to meet the allowance.
+  // Leaves the series in sum_ and returns its error, unless it fails to meet the allowance. The
+  // first term, x itself, is left out, so that a slow change keeps its digits.
   std::optional<double> sum_series(const double* x, double h, const StepRequest& request) {
     const double allowance = request.allowance(h);
     const double most_rounding = std::max(allowance / 2, unavoidable_rounding * request.norm);
@@ -135,7 +152,7 @@ class Leja final : public Stepper {
     if (k % 2 == 1) {
       update.sum = sum_.data();
       update.keep = k > 1;
-      update.sum_x = g[k - 1];
+      update.sum_x = k > 1 ? g[k - 1] : 0;
       update.sum_y = g[k];
     }
     norms_.push_back(dynamics_.apply(term(k - 1), update));
@@ -194,7 +211,7 @@ class Leja final : public Stepper {
 
 }  // namespace
 
-std::unique_ptr<Stepper> make_leja(Dynamics& dynamics, LejaStart start) {
+std::unique_ptr<SeriesStepper> make_leja(Dynamics& dynamics, LejaStart start) {
   return std::make_unique<Leja>(dynamics, std::move(start));
 }
 

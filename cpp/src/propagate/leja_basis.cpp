@@ -193,12 +193,10 @@ std::vector<double> LejaBasis::samples(double h, std::size_t count) const {
 }
 
 SeriesPlan plan_series(LejaBasis& basis, double span, double longest, double error_rate) {
-  // Longer series gain little, and would make checkpoints rare.
-  constexpr std::size_t most_terms = 560;
   std::vector<double> g;
   const auto fits = [&](double h) {
     g.clear();
-    return basis.extend(g, h, std::min(error_rate * h, 1e-3), most_terms);
+    return basis.extend(g, h, std::min(error_rate * h, 1e-3), most_series_terms);
   };
   double high = std::min(span, longest);
   double low = fits(high) ? high : std::min(high / 2, 100 / basis[0].scale);

@@ -71,6 +71,9 @@ class LejaBasis {
   std::vector<double> table_;
 };
 
+/// Longer series gain little, and would make checkpoints rare.
+constexpr std::size_t most_series_terms = 560;
+
 struct SeriesPlan {
   double length = 0;
   double terms = 0;

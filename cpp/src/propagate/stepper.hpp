@@ -6,6 +6,7 @@
 #include <cstddef>
 #include <limits>
 #include <memory>
+#include <optional>
 #include <vector>
 
 #include "propagate/dynamics.hpp"
@@ -20,6 +21,8 @@ struct StepRequest {
   /// The longest step allowed, and the distance to the next output time.
   double span;
   double to_output;
+  /// The outputs within a longer step would keep the monitor waiting.
+  double to_many_outputs;
   /// The error allowed per unit of time.
   double error_rate;
   /// ‖x‖, which is not zero.
@@ -44,6 +47,10 @@ struct Step {
   double length;
   double error;
   double norm;
+  /// x is left in a frame that has been turning since so long before the step.
+  double lead = 0;
+  /// Of the slow space, if the step was a leap in it.
+  std::size_t dimension = 0;
 };
 
 class Stepper {
@@ -56,6 +63,18 @@ class Stepper {
   virtual void root(double offset, std::vector<double>& out) = 0;
 };
 
+/// The Leja propagator, whose steps can be repeated on other vectors.
+class SeriesStepper : public Stepper {
+ public:
+  /// The length that step() would try.
+  virtual double usual_length(const StepRequest& request) = 0;
+  /// A step over the whole span in the basis of the last one, if that meets the allowance.
+  virtual std::optional<Step> repeat(double* x, const StepRequest& request) = 0;
+  /// The ρ_0 rows of each term of the last step, in place of any call of root().
+  virtual std::vector<double> take_rows() = 0;
+  virtual const LejaBasis& basis() const = 0;
+};
+
 // How many state vectors each propagator holds, the state included.
 constexpr std::size_t arnoldi_vectors = 25;
 constexpr std::size_t leja_vectors = 4;
@@ -65,7 +84,7 @@ std::size_t most_coefficients(const std::vector<Drive>& drives);
 constexpr std::size_t taylor_vectors(std::size_t coefficients) { return coefficients + 3; }
 
 std::unique_ptr<Stepper> make_arnoldi(Dynamics& dynamics, std::size_t vectors);
-std::unique_ptr<Stepper> make_leja(Dynamics& dynamics, LejaStart start);
+std::unique_ptr<SeriesStepper> make_leja(Dynamics& dynamics, LejaStart start);
 std::unique_ptr<Stepper> make_dense(Dynamics& dynamics);
 /// No step may cross a break of a drive. Keeps a reference to `drives`.
 std::unique_ptr<Stepper> make_taylor(Dynamics& dynamics, const std::vector<Drive>& drives);

@@ -78,6 +78,7 @@ class Run:
             "error": 0.0,
             "steps": 0,
             "applications": 0,
+            "slow_dimension": 0,
             "seconds": 0.0,
         }
         self._drives = core_drives(model.drives, self.times, self.tol, model.hbar)
@@ -101,11 +102,14 @@ class Run:
         self.warn_of_doubts()
         return self.trajectory()
 
-    def advance(self, poll: Callable[[], Action] | None = None) -> bool:
+    def advance(
+        self, poll: Callable[[], Action] | None = None, paused: Callable[[], None] | None = None
+    ) -> bool:
         """Propagate until the end, and return True, or until `poll` says otherwise.
 
         `poll` is asked about ten times a second. After "pause" or "stop", `packed` is a whole
-        state at `time`. After an exception the run cannot go on.
+        state at `time`. If there is `paused`, a pause calls that and goes on, which keeps the slow
+        modes found so far. After an exception the run cannot go on.
         """
         model, times = self.problem.model, self.times
         hbar = model.hbar
@@ -118,7 +122,24 @@ class Run:
                 self.progress.show((now - times[0]) / span, f"t = {model.format_time(now)}")
             return "proceed" if poll is None else poll()
 
-        begun = time.perf_counter()
+        def record(report: "_core.Report") -> None:
+            self.done = done + report.outputs
+            self.time = float(times[-1]) if report.status == "finished" else report.time * hbar
+            self.stats["propagator"] = report.propagator
+            self.stats["seconds"] = before["seconds"] + time.perf_counter() - begun
+            self.stats["slow_dimension"] = max(before["slow_dimension"], report.slow_dimension)
+            for name in ("error", "steps", "applications"):
+                self.stats[name] = before[name] + getattr(report, name)
+
+        def on_pause(report: "_core.Report") -> None:
+            nonlocal begun
+            record(report)
+            since = time.perf_counter()
+            assert paused is not None
+            paused()
+            begun += time.perf_counter() - since
+
+        done, before, begun = self.done, dict(self.stats), time.perf_counter()
         remaining = times[self.done :] / hbar
         # The core spreads its tolerance over what is left, so pauses must not renew it.
         share = max((times[-1] - self.time) / (times[-1] - times[0]), 1e-6) if self.done else 1.0
@@ -133,13 +154,9 @@ class Run:
                 scale=self.scale,
                 drives=self._drives,
                 monitor=monitor,
+                on_pause=on_pause if paused else None,
             )
-        self.done += report.outputs
-        self.time = float(times[-1]) if report.status == "finished" else report.time * hbar
-        self.stats["propagator"] = report.propagator
-        self.stats["seconds"] += time.perf_counter() - begun
-        for name in ("error", "steps", "applications"):
-            self.stats[name] += getattr(report, name)
+        record(report)
         check_report(self.problem, report, lambda: self.trajectory(diverged=True), poll is None)
         return self.done == len(times)
 

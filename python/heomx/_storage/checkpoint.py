@@ -59,22 +59,27 @@ class Checkpoints:
         def poll() -> Action:
             return "stop" if signals.caught else "pause" if time.monotonic() > due else "proceed"
 
+        def save() -> None:
+            nonlocal due, failing
+            try:
+                results.write(run.trajectory(), self.path, self.ranks, extra, run.time)
+            except OSError as error:
+                if signals.any_caught():
+                    raise
+                if not failing:
+                    warn(f"{error}. The run goes on, but what it does now is not saved.")
+                failing = True
+            else:
+                failing = False
+                written()
+                signals.release()
+            due = time.monotonic() + every
+
+        due = time.monotonic() + every
         with HeldSignals(self.ranks) as signals:
             while run.done < len(run.times):
-                due = time.monotonic() + every
-                run.advance(poll)
-                try:
-                    results.write(run.trajectory(), self.path, self.ranks, extra, run.time)
-                except OSError as error:
-                    if signals.any_caught():
-                        raise
-                    if not failing:
-                        warn(f"{error}. The run goes on, but what it does now is not saved.")
-                    failing = True
-                else:
-                    failing = False
-                    written()
-                    signals.release()
+                run.advance(poll, save)
+                save()
 
     def check(self, path: PathLike) -> None:
         """Refuse a file that is not of this run."""
