@@ -17,8 +17,6 @@ namespace {
 // The hull is probed when a term has grown by the first factor, and then by each further one.
 constexpr double first_alarm = 10;
 constexpr double next_alarm = 30;
-// What a full-length series loses even inside its hull, relative to the state.
-constexpr double unavoidable_rounding = 2000 * epsilon;
 constexpr int most_attempts = 8;
 
 class Leja final : public SeriesStepper {
@@ -33,7 +31,7 @@ class Leja final : public SeriesStepper {
   Step step(double* x, const StepRequest& request) override {
     for (int attempt = 0; attempt < most_attempts; ++attempt) {
       const double h = usual_length(request);
-      if (const std::optional<Step> step = take(x, h, request)) {
+      if (const std::optional<Step> step = take(x, h, request, 0)) {
         longest_ = longest_ > 4 * h ? HUGE_VAL : 1.25 * longest_;
         return *step;
       }
@@ -47,8 +45,8 @@ class Leja final : public SeriesStepper {
     return request.span < 1.01 * plan_.length ? request.span : request.on_clock(plan_.length);
   }
 
-  std::optional<Step> repeat(double* x, const StepRequest& request) override {
-    const std::optional<Step> step = take(x, request.span, request);
+  std::optional<Step> repeat(double* x, const StepRequest& request, double tolerated) override {
+    const std::optional<Step> step = take(x, request.span, request, tolerated);
     if (!step && !outgrown_) longest_ = request.span / 2;
     return step;
   }
@@ -65,8 +63,8 @@ class Leja final : public SeriesStepper {
  private:
   double* term(std::size_t k) { return terms_[k % 2].data(); }
 
-  std::optional<Step> take(double* x, double h, const StepRequest& request) {
-    const std::optional<double> error = sum_series(x, h, request);
+  std::optional<Step> take(double* x, double h, const StepRequest& request, double tolerated) {
+    const std::optional<double> error = sum_series(x, h, request, tolerated);
     if (!error) return std::nullopt;
     dynamics_.share(roots_);
     lagrange_ = false;
@@ -86,9 +84,11 @@ class Leja final : public SeriesStepper {
 
   // Leaves the series in sum_ and returns its error, unless it fails to meet the allowance. The
   // first term, x itself, is left out, so that a slow change keeps its digits.
-  std::optional<double> sum_series(const double* x, double h, const StepRequest& request) {
+  std::optional<double> sum_series(const double* x, double h, const StepRequest& request,
+                                   double tolerated) {
     const double allowance = request.allowance(h);
-    const double most_rounding = std::max(allowance / 2, unavoidable_rounding * request.norm);
+    const double most_rounding =
+        std::max({allowance / 2, unavoidable_rounding * request.norm, tolerated});
     const auto most_terms = static_cast<std::size_t>(1.5 * plan_.terms) + 100;
     double alarm = first_alarm * request.norm;
     double peak = request.norm;
@@ -114,7 +114,9 @@ class Leja final : public SeriesStepper {
         if (enlarge_hull(k) && rounding * std::pow(growth(), rest / 2) > most_rounding) break;
       }
       if (!(rounding <= most_rounding)) break;
-      const std::optional<double> rest = rest_within(allowance / 2, g, k);
+      const bool last = k + LejaBasis::run >= g.size();
+      const std::optional<double> rest =
+          rest_within(last ? std::max(allowance / 2, tolerated) : allowance / 2, g, k);
       if (!rest) continue;
       // The last coefficients stand for all later ones, or for the noise in all.
       for (std::size_t j = g.size() - LejaBasis::run; j < g.size(); ++j)

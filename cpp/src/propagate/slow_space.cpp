@@ -23,6 +23,8 @@ constexpr double most_dropped = 1e-10;
 constexpr double most_growth = 30;
 // The share of the allowance for one product with E, since the |c_k| add up to more than one.
 constexpr double product_share = 1.0 / 8;
+// Later vectors can be far harder for the series than the state is, but they weigh little.
+constexpr double tolerated_error = 1e-9;
 
 double length_of(const std::vector<double>& c) {
   return std::sqrt(std::inner_product(c.begin(), c.end(), c.begin(), 0.0));
@@ -137,8 +139,8 @@ class SlowSpace final : public Stepper {
 
   bool extend() {
     if (products() + 2 > capacity_) return false;
-    const std::optional<Step> product =
-        leja_->repeat(space_->next(), product_request(tau_, whole_.time + products() * tau_));
+    const std::optional<Step> product = leja_->repeat(
+        space_->next(), product_request(tau_, whole_.time + products() * tau_), tolerated_error);
     if (product) space_->add(product->error, leja_->take_rows());
     return product.has_value();
   }
@@ -173,18 +175,19 @@ class SlowSpace final : public Stepper {
     return best;
   }
 
-  // Products lose fewer digits once the origin is free of fast modes. So a very long leap is broken
-  // off to begin anew, for as long as that has helped.
+  // Products lose fewer digits once the origin is free of fast modes. So a leap that loses too many
+  // is broken off to begin anew, if plain steps would do better or for as long as that has helped.
   bool wants_new_origin(const Reach& reach) const {
-    const double allowed =
-        std::max(reach.steps * whole_.allowance(tau_) / 2, whole_.error_rate * whole_.span / 16);
-    return reach.repeated > allowed && reach.repeated / (reach.steps * tau_) < last_error_rate_ / 4;
+    const double each = reach.repeated / reach.steps;
+    if (each < whole_.allowance(tau_) / 2 || reach.repeated < whole_.allowance(whole_.span) / 16)
+      return false;
+    return each > 4 * unavoidable_rounding * whole_.norm || each / tau_ < last_error_rate_ / 4;
   }
 
   void finish() {
     space_->close();
     if (goal_.final) last_error_rate_ = goal_.repeated / (goal_.steps * tau_);
-    if (goal_.final || goal_.steps > 1.2 * products()) return;
+    if (goal_.steps == all_steps_ || goal_.steps > 1.2 * products()) return;
     // A search in vain costs a little, so they become ever rarer.
     resting_until_ = whole_.time + std::ldexp(products() * tau_, ++failures_);
   }

@@ -15,6 +15,8 @@
 namespace heomx::detail {
 
 constexpr double epsilon = std::numeric_limits<double>::epsilon();
+/// What a full-length series loses even inside its hull, relative to the state.
+constexpr double unavoidable_rounding = 2000 * epsilon;
 
 struct StepRequest {
   double time;
@@ -68,8 +70,9 @@ class SeriesStepper : public Stepper {
  public:
   /// The length that step() would try.
   virtual double usual_length(const StepRequest& request) = 0;
-  /// A step over the whole span in the basis of the last one, if that meets the allowance.
-  virtual std::optional<Step> repeat(double* x, const StepRequest& request) = 0;
+  /// A step over the whole span in the basis of the last one. It aims for the allowance, and
+  /// fails only beyond the error `tolerated`.
+  virtual std::optional<Step> repeat(double* x, const StepRequest& request, double tolerated) = 0;
   /// The ρ_0 rows of each term of the last step, in place of any call of root().
   virtual std::vector<double> take_rows() = 0;
   virtual const LejaBasis& basis() const = 0;
