@@ -88,6 +88,14 @@ def everyday_work():
         assert_same(*(s.evolve([1, 0], [0, 1], tol=1e-11).states for s in both(driven, **settings)))
 
 
+def long_times():
+    settings = {"decomposition": hx.Matsubara(1), "truncation": hx.Depth(3)}
+    solvers, times = both(mixed_model(4, False), **settings), [0, 1, 77, 1e4]
+    spread, serial = (s.evolve(np.eye(4)[0], times, tol=1e-10) for s in solvers)
+    assert spread.stats["slow_dimension"] > 0
+    assert_same(spread.states, serial.states)
+
+
 def tight_memory():
     """The site blocks fit on one rank only, and yet both choose alike."""
     job = vibronic_sites(12), hx.Matsubara(0), hx.Depth(3)

@@ -26,6 +26,7 @@ truncation = { depth = 8 }
 [time]
 step = 1
 stop = 1e6
+propagator = "leja"  # which takes every step
 """
 RUN = "run in.toml -o out.h5"
 CHECKPOINT = "out.checkpoint.h5"

@@ -88,9 +88,9 @@ def test_the_path_is_checked_first(path):
 def test_a_signal_acts_once_the_run_is_saved(path, monkeypatch, number, handler, error):
     advance = Run.advance
 
-    def interrupted(run, poll):
+    def interrupted(run, poll, paused):
         signal.raise_signal(number)
-        return advance(run, poll)
+        return advance(run, poll, paused)
 
     solver, before = make(), signal.signal(number, handler)
     try:

@@ -107,7 +107,7 @@ class SlowSpace final : public Stepper {
     // for runs so long that a search in vain would hardly count.
     const bool bold = failures_ == 0 && capacity_ > most_vectors / 3;
     const double split = bold ? std::clamp(steps / 50, 1.0, 3.0) : 1;
-    const double length = request.span / std::ceil(split * (1.02 * steps));
+    const double length = request.on_clock(request.span / std::ceil(1.02 * split * steps));
     space_.emplace(dynamics_, x);
     const Step first = leja_->step(space_->next(), product_request(length, request.time));
     if (first.length == 0) {
