@@ -35,7 +35,8 @@ def lineshape(density, temperature, t):
     """g(t) = ∫∫ C, by the trapezoidal rule in log ω."""
     w = np.exp(np.arange(-60, 6, 2e-3))[:, None]
     real = 2 * np.sin(w * t / 2) ** 2 / np.tanh(w / (2 * temperature))
-    return 2e-3 * (density(w) / w * (real + 1j * (np.sin(w * t) - w * t))).sum(axis=0) / np.pi
+    g = 2e-3 * (density(w) / w * (real + 1j * np.sin(w * t))).sum(axis=0) / np.pi
+    return g - 1j * density.reorganization * t  # whole, as a Debye tail outlasts the grid
 
 
 def fitted_lineshape(e, t):
@@ -53,10 +54,10 @@ def assert_dephasing(density, temperature, g, gap=1.0, depth=5, **settings):
     assert np.abs(coherence - np.exp(-1j * gap * TIMES - g) / 2).max() < 1e-4
 
 
-@pytest.mark.parametrize("gap", [0, 1])
-def test_dephasing_by_an_ohmic_bath_at_zero_temperature(gap):
+@pytest.mark.parametrize(("gap", "depth", "tol"), [(0, 7, 1e-4), (1, 6, 3e-5)])
+def test_dephasing_by_an_ohmic_bath_at_zero_temperature(gap, depth, tol):
     g = 0.2 * (np.log(1 + 1j * TIMES) - 1j * TIMES)
-    assert_dephasing(hx.Ohmic(0.2, 1), 0, g, gap=gap, depth=6, tol=1e-4)
+    assert_dephasing(hx.Ohmic(0.2, 1), 0, g, gap=gap, depth=depth, tol=tol)
 
 
 def test_dephasing_by_a_sub_ohmic_bath_at_zero_temperature():

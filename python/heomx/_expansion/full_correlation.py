@@ -79,7 +79,7 @@ class _Spectrum:
         return np.outer(steps, 1j + quadrature.octaves(_FINEST, 2, 1.7)).astype(complex).ravel()
 
     def _amplitudes(self, pairs: ComplexArray) -> tuple[Terms, float]:
-        ladder = quadrature.octaves(self.low, 3 * self.high, 2.4)
+        ladder = quadrature.octaves(self.low, 3 * self.high, 3.2)
         cells = _subdivide(quadrature.octaves(self.low / 4, 100 * self.high), pairs)
         w = quadrature.nodes(cells).ravel()
         measure = quadrature.weights(cells).ravel() / w
