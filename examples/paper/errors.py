@@ -1,7 +1,7 @@
 """The largest error in any population at any time, by closure, as a Markdown table."""
 
 import numpy as np
-from runs import IT, NZ2, RF2, SLOW_SYSTEM, converged, cutoff, depth, solve
+from runs import IT, NZ2, RF2, SLOW_SYSTEM, TL2, converged, cutoff, depth, solve
 
 import heomx as hx
 
@@ -36,11 +36,12 @@ def error(result, exact):
 
 
 def print_table():
-    print(f"| Model | Setting | ADOs | {IT} | {NZ2} | {RF2} |\n|---|---|--:|---|---|---|")
+    print(f"| Model | Setting | ADOs | {IT} | {NZ2} | {TL2} | {RF2} |")
+    print("|---|---|--:|---|---|---|---|")
     for name, settings in ROWS.items():
         title = "Slow system" if name == SLOW_SYSTEM else f"`{name}`"
         for label, setting in settings.items():
-            results = [solve(name, setting, closure) for closure in (IT, NZ2, RF2)]
+            results = [solve(name, setting, closure) for closure in (IT, NZ2, TL2, RF2)]
             errors = " | ".join(error(result, reference(name)) for result in results)
             print(f"| {title} | {label} | {results[0].stats['n_ados']:,} | {errors} |", flush=True)
             title = ""

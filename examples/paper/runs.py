@@ -8,7 +8,7 @@ import numpy as np
 
 import heomx as hx
 
-IT, NZ2, RF2 = "Ishizaki–Tanimura", "NZ2", "RF2"
+IT, NZ2, TL2, RF2 = "Ishizaki–Tanimura", "NZ2", "TL2", "RF2"
 SLOW_SYSTEM = "slow-system"  # not in the paper: the model of Fig. 2 (top), with H divided by 5
 
 
@@ -50,8 +50,8 @@ def solve(name, setting, closure, stop=None):
     """A model on its own times, or finely until `stop`. A run that diverges has no `final`."""
     job = read(name)
     terminator = job.settings["closure"].terminator  # the paper's choice for this model
-    closures = {IT: hx.IshizakiTanimura(), NZ2: hx.NZ2(terminator), RF2: hx.RF2(terminator)}
-    solver = hx.HEOM(job.model, *setting, closures[closure])
+    built = hx.IshizakiTanimura() if closure == IT else getattr(hx, closure)(terminator)
+    solver = hx.HEOM(job.model, *setting, built)
     times = job.times if stop is None else np.linspace(0, stop, 4001)
     with warnings.catch_warnings(action="ignore", category=hx.UnphysicalWarning):
         try:
