@@ -1,30 +1,35 @@
-"""Hold converge's claims against much larger hierarchies, on seeded models.
+"""Hold the claims of converge and converge_on against closed forms and much larger hierarchies.
 
-python benchmarks/calibrate_converge.py [--models 48] [--exact 12] [--cache FOLDER]
+python benchmarks/calibrate_converge.py [FAMILY...] [--seeds 0 1 ...] [--cache FOLDER]
 """
 
 import argparse
-import hashlib
-import itertools
-import math
-import pickle
 import statistics
 import time
 import warnings
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-from calibration_models import dephasing, problem
+import calibration_models as models
+from calibration_references import References
+from problems import print_header, print_row
 
 import heomx as hx
-from heomx._hierarchy.problem import Problem
-from heomx._studies.levels import Levels
 
-MOST_NUMBERS = 1.3e6  # ADOs × d² of the largest reference; a drive costs about four times as much
+# What makes a model from a seed, the seeds, and their tolerances. Measured baths cost the most.
+FAMILIES = {
+    "dynamics": (models.problem, range(48), (1e-2, 1e-3, 1e-4)),
+    "dephasing": (models.dephasing, range(12), (1e-2, 1e-3)),
+    "measured": (models.measured, range(6), (1e-2,)),
+    "spectra": (models.monomer, range(15), (1e-2, 1e-3)),
+    "stationary": (models.stationary, [n for n in range(45) if n < 9 or n % 5 != 3], (1e-2, 1e-3)),
+    "weak": (models.weak, range(12), (1e-2, 1e-3)),
+}
+TIME_LIMIT = 60
 
 
 class Outcome(NamedTuple):
+    family: str
     tol: float
     converged: bool
     error: float
@@ -33,7 +38,7 @@ class Outcome(NamedTuple):
     n_ados: int
     larger: float  # how many times as many ADOs the reference has
     seconds: float
-    cost: float  # CPU time of the search over that of its final run
+    trials: int
 
     @property
     def judged(self):
@@ -47,136 +52,69 @@ class Outcome(NamedTuple):
         return "no reference" if not self.judged else "MISSED" if self.error > self.tol else ""
 
 
-def timed(function, *arguments, **options):
+def search(case, tol):
+    """What the search found, its values, and the model that it solved."""
+    options = {"time_limit": TIME_LIMIT, "threads": 1}
+    if isinstance(case, models.Measurement):
+        found = hx.converge_on(case.model, case.measure, tol, **options)
+        return found, found.value, case.model
+    found = hx.converge(case.model, case.rho0, case.times, tol, **options)
+    return found, found.states, found.model
+
+
+def judge(family, tol, references):
     begun = time.process_time()
-    return function(*arguments, **options), time.process_time() - begun
-
-
-def solve(case, settings, tol):
-    return hx.HEOM(case.model, **settings, threads=1).evolve(case.rho0, case.times, tol=tol)
-
-
-def sized(model, decomposition, ados):
-    """The highest of a series of thresholds that keeps at least so many ADOs."""
-    for depth in np.geomspace(3, 700, 150):
-        truncation = hx.Importance(float(np.exp(-depth)))
-        if Problem(model, decomposition, truncation, None).estimate.n_ados >= ados:
-            break
-    return truncation
-
-
-class References:
-    """Ever larger solutions, each with three times the ADOs of the last and finer expansions."""
-
-    def __init__(self, case, cache):
-        self.case, self.cache = case, cache
-        rho0 = np.outer(case.rho0, case.rho0.conj())
-        self.levels = Levels(case.model, rho0, case.times[-1], lambda: False)
-        self.solutions = []
-
-    def _solution(self, step):
-        while len(self.solutions) <= step:
-            n = len(self.solutions)
-            decomposition = self.levels.within(6e-5 / 2**n).decomposition
-            truncation = sized(self.case.model, decomposition, 100 * 3**n)
-            self.solutions.append(self._solve(decomposition=decomposition, truncation=truncation))
-        return self.solutions[step]
-
-    def _solve(self, **settings):
-        model, times = self.case.model, self.case.times
-        key = repr((model.hamiltonian, model.baths, times[-1], settings))
-        path = self.cache and self.cache / hashlib.sha256(key.encode()).hexdigest()
-        if path and path.exists():
-            return pickle.loads(path.read_bytes())
-        try:
-            result = solve(self.case, settings, 1e-7)
-            solution = result.states, result.stats["n_ados"]
-        except hx.InstabilityError:
-            solution = np.full((len(times), 1, 1), np.nan), 0
-        if path:
-            path.write_bytes(pickle.dumps(solution))
-        return solution
-
-    def beyond(self, ados, doubt):
-        """ρ, its ADOs and its distance from the solution before: 10 times `ados`, if that fits."""
-        model = self.case.model
-        if self.case.exact is not None:
-            return self.case.exact, math.inf, 0.0
-        for step in itertools.count(1):
-            (before, _), (states, size) = self._solution(step - 1), self._solution(step)
-            change = np.abs(states - before).max()
-            most = MOST_NUMBERS / model.dimension**2 / (4 if model.drives else 1)
-            last = 100 * 3 ** (step + 1) > most
-            if last or (100 * 3**step >= 10 * ados and change <= doubt):
-                return states, size, change
-
-
-def measure(case, tol, references):
-    arguments = case.model, case.rho0, case.times, tol
-    result, seconds = timed(hx.converge, *arguments, time_limit=60, threads=1)
-    if seconds < 3:  # again with the expansions cached, as they are for the final run below
-        result, seconds = timed(hx.converge, *arguments, threads=1)
-    _, final = timed(solve, case, result.settings, result.stats["tol"])
-    ados = result.stats["n_ados"]
-    states, size, doubt = references.beyond(ados, tol / 10)
-    error = np.abs(result.states - states).max()
-    measured = error, result.error_estimate, doubt, ados, size / ados, seconds, seconds / final
-    return Outcome(tol, result.converged, *measured)
+    found, values, model = search(references.case, tol)
+    seconds, ados = time.process_time() - begun, hx.HEOM(model, **found.settings).n_ados
+    exact, size, doubt = references.beyond(ados, tol / 10)
+    errors = references.distance(values, exact), found.error_estimate, doubt
+    trials = sum(line.split()[0].isdigit() for line in found.history.splitlines())
+    return Outcome(family, tol, found.converged, *errors, ados, size / ados, seconds, trials)
 
 
 def summarize(outcomes):
-    header = "tol", "Converged", "With a reference", "Error < tol", "Largest error / tol"
-    header += "Error < estimate", "Estimate / error", "Cost", "Reference / result"
-    print("\n|", " | ".join(header), "|\n" + "|---" * len(header) + "|")
-    for tol in sorted({x.tol for x in outcomes}, reverse=True):
-        tried = [x for x in outcomes if x.tol == tol]
+    header = "Family", "`tol`", "Converged", "With a reference", "Error < `tol`"
+    print_header(*header, "Largest error / `tol`", "Error < estimate", "Estimate / error", "Trials")
+    for family, tol in dict.fromkeys(x[:2] for x in outcomes):
+        tried = [x for x in outcomes if x[:2] == (family, tol)]
         met = [x for x in tried if x.converged]
-        judged = [x for x in met if x.judged]
-        cells = (
-            f"{tol:.0e}",
-            f"{len(met)} of {len(tried)}",
-            len(judged),
-            sum(x.error < tol for x in judged),
-            f"{max(x.error for x in judged) / tol:.2f}",
-            sum(x.error < x.estimate for x in judged),
-            f"{statistics.median(x.estimate / max(x.error, 1e-16) for x in judged):.1f}",
-            f"{statistics.median(x.cost for x in met):.1f}",
-            f"{statistics.median(x.larger for x in judged):.0f}",
-        )
-        print("|", " | ".join(map(str, cells)), "|")
-    print("The last three columns are medians: of errors, of CPU times and of ADOs.")
+        cells = [family, f"{tol:.0e}".replace("e-0", "e-"), f"{len(met)} of {len(tried)}"]
+        if judged := [x for x in met if x.judged]:
+            cells += (
+                len(judged),
+                sum(x.error < tol for x in judged),
+                f"{max(x.error for x in judged) / tol:.2f}",
+                sum(x.error < x.estimate for x in judged),
+                f"{statistics.median(x.estimate / max(x.error, 1e-16) for x in judged):.1f}",
+                f"{statistics.median(x.trials for x in met):.0f}",
+            )
+        print_row(*cells)
+    print("The last two columns are medians.")
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--models", type=int, default=48, help="how many")
-    parser.add_argument("--exact", type=int, default=12, help="how many more with a closed form")
-    parser.add_argument("--first", type=int, default=0, help="the first seed")
-    parser.add_argument("--tol", type=float, nargs="+", default=[1e-2, 1e-3, 1e-4])
+    parser.add_argument("families", nargs="*", metavar="FAMILY", help=", ".join(FAMILIES))
+    parser.add_argument("--seeds", type=int, nargs="+", help="in place of each family's own")
+    parser.add_argument("--tol", type=float, nargs="+", help="likewise")
     parser.add_argument("--cache", type=Path, help="a folder to keep the references in")
     options = parser.parse_args()
-    if options.cache:
-        options.cache.mkdir(parents=True, exist_ok=True)
     warnings.simplefilter("ignore", hx.ConvergenceWarning)
     warnings.simplefilter("ignore", hx.UnphysicalWarning)
-    print(
-        "seed  bath           d    λ/ω    βω    tol    error estimate    doubt    ADOs  CPU s  cost"
-    )
+    print(f"family     seed  {'kind':30}  d    tol    error estimate    doubt    ADOs  CPU s")
     outcomes = []
-    seeds = [(problem, options.first + n) for n in range(options.models)]
-    seeds += [(dephasing, options.first + n) for n in range(options.exact)]
-    for make, seed in seeds:
-        case = make(seed)
-        references = References(case, options.cache)
-        for tol in options.tol:
-            outcomes.append(x := measure(case, tol, references))
-            print(
-                f"{seed:4}  {case.kind:13} {case.model.dimension:2} {case.reorganization:6.2f} "
-                f"{case.beta:5.1f} {tol:6.0e} {x.error:8.1e} {x.estimate:8.1e} {x.doubt:8.1e} "
-                f"{x.n_ados:7} {x.seconds:6.2f} {x.cost:5.1f}",
-                x.verdict,
-                flush=True,
-            )
+    for family in options.families or FAMILIES:
+        make, seeds, tols = FAMILIES[family]
+        for seed in options.seeds or seeds:
+            references = References(case := make(seed), options.cache)
+            for tol in options.tol or tols:
+                outcomes.append(x := judge(family, tol, references))
+                print(
+                    f"{family:10} {seed:4}  {case.kind:30} {case.model.dimension:2} {tol:6.0e} "
+                    f"{x.error:8.1e} {x.estimate:8.1e} {x.doubt:8.1e} {x.n_ados:7} "
+                    f"{x.seconds:6.2f} {x.verdict}",
+                    flush=True,
+                )
     summarize(outcomes)
 
 

@@ -199,9 +199,8 @@ def lineshape(density, temperature, times):
     w = np.logaddexp(0, u)
     weights = density(w) / w**2 * np.gradient(w) / np.pi
     noise = weights / np.tanh(w / (2 * temperature))
-    return np.array(
-        [2 * np.sin(w * t / 2) ** 2 @ noise + 1j * (np.sin(w * t) - w * t) @ weights for t in times]
-    )
+    g = [2 * np.sin(w * t / 2) ** 2 @ noise + 1j * np.sin(w * t) @ weights for t in times]
+    return g - 1j * density.reorganization * times
 
 
 def monomer(seed):
@@ -250,3 +249,27 @@ def stationary(seed):
     }[kind]
     model = hx.Model(h, [cold, hx.Bath(u, hx.Debye(0.03, 1), 3 * temperature)])
     return Measurement(model, measure, f"{kind}, {name}")
+
+
+def weak(seed):
+    """A qubit's steady state or heat current between two faint baths, by the golden rule."""
+    rng = np.random.default_rng([12, seed])
+    name = ("measured", "Ohmic", "underdamped")[seed % 3]
+    gap, temperature, flip = rng.uniform(0.5, 3), rng.uniform(0.3, 1), np.eye(2)[::-1]
+    if name == "measured":
+        cold = hx.Bath(flip, measured_density(rng, 1e-6), temperature)
+    else:
+        cold = _bath(name, 0, flip, 1e-6, temperature, rng.uniform)
+    baths = cold, hx.Bath(flip, hx.Debye(1e-6, 1), 3 * temperature)
+    down, up = np.transpose(
+        [x.spectral_density.spectrum([gap, -gap], x.temperature) for x in baths]
+    )
+    upper = up.sum() / (up + down).sum()
+
+    def measure(solver):
+        state = solver.steady_state(tol=1e-13)
+        return solver.heat_currents(state) if seed % 2 else state.rho.diagonal()
+
+    exact = gap * (up * (1 - upper) - down * upper) if seed % 2 else np.array([upper, 1 - upper])
+    kind = f"{'current' if seed % 2 else 'steady state'}, weak {name}"
+    return Measurement(hx.Model(np.diag([gap, 0]), baths), measure, kind, exact)

@@ -100,6 +100,8 @@ def _correlation(section: schema.Correlation, solved: Solved) -> Table:
 def _spectra(section: schema.Spectra, solved: Solved) -> Table:
     solver, arguments = solved.solver, (section.dipoles, section.frequencies)
     options = section.model_dump(include={"lorentzian", "gaussian", "tol", "max_time"})
+    if solved.source.converges:  # the search takes this error for negligible
+        options["tol"] = min(options["tol"], solved.source.settings["tol"] / 100)
     columns = {"absorption": solver.absorption(*arguments, **options)}
     if section.emission:
         state = solved.final if section.state == "final" else None

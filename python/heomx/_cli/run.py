@@ -82,8 +82,9 @@ def _kept_warnings() -> Iterator[list[str]]:
         show = warnings.showwarning
 
         def keep(message: Warning | str, *rest: object, **named: object) -> None:
-            kept.append(str(message))
-            show(message, Warning, "", 0)
+            if str(message) not in kept:  # each solver of a run finds the same fault with a fit
+                kept.append(str(message))
+                show(message, Warning, "", 0)
 
         warnings.showwarning = keep
         yield kept

@@ -8,19 +8,25 @@ from dataclasses import replace
 
 import numpy as np
 
+from heomx._physics.bath import Bath
 from heomx._physics.model import Model
 
 # Beyond this, mixed couplings lose more in the kernels than one bath fewer gains.
 _MOST_BATHS = 3
 
 
+def noise_of(bath: Bath) -> Bath:
+    """What equal baths have in common, whatever their couplings."""
+    return replace(bath, coupling=np.ones((1, 1), complex))
+
+
 def without_common_noise(model: Model) -> Model:
     """A model with the same ρ(t), in which that bath has a coupling of zero; or `model` itself."""
     from scipy.linalg import helmert
 
-    groups: dict[object, list[int]] = {}
+    groups: dict[Bath, list[int]] = {}
     for j, bath in enumerate(model.baths):
-        groups.setdefault(replace(bath, coupling=np.ones((1, 1), complex)), []).append(j)
+        groups.setdefault(noise_of(bath), []).append(j)
     baths, identity = list(model.baths), np.eye(model.dimension)
     for group in (group for group in groups.values() if 1 < len(group) <= _MOST_BATHS):
         couplings = np.array([baths[j].coupling for j in group])

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from heomx._hierarchy.closures import NZ2
+from heomx._hierarchy.closures import TL2
 from heomx._hierarchy.importance import Importance, Mode, weigh_modes
 from heomx._hierarchy.problem import Problem
 from heomx._hierarchy.truncations import Depth
@@ -33,7 +33,7 @@ _DEEPEST = 700.0  # -log of the least threshold, which a float can just hold
 class Setting(NamedTuple):
     level: Level
     depth: float  # -log of the importance threshold
-    closure: NZ2
+    closure: TL2
 
 
 @dataclass(frozen=True)
@@ -65,8 +65,9 @@ class Search:
                 f"tol must be at least {_LEAST_TOL:g}, to stay above rounding, got {tol:g}"
             )
         self.trials, self.tol = trials, tol
-        self.probe, rho0, self.duration = trials.task.plan()
-        self.levels = Levels(self.probe, rho0, self.duration, trials.is_late)
+        plan = trials.task.plan()
+        self.probe, self.duration = plan.probe, plan.duration
+        self.levels = Levels(plan, trials.is_late)
         self.changes: list[float] = []  # between successive truncations
         self.latest: Answer | None = None
         self.spare: Answer | None = None  # the truncation before, if that was as good
@@ -89,7 +90,7 @@ class Search:
                 yield self._problem(setting := self._deeper(setting))
 
     def _start(self) -> Setting:
-        return Setting(self.levels.within(_FIRST_GUESS * self.tol), 0.0, NZ2())
+        return Setting(self.levels.within(_FIRST_GUESS * self.tol), 0.0, TL2())
 
     def _converge(self) -> Answer:
         setting, tol = self._start(), self.tol
@@ -113,7 +114,7 @@ class Search:
     def _best(self) -> Answer:
         """What there is when the budget has run out."""
         if self.latest is None:  # the weak-coupling master equation: cheap, and rarely unstable
-            setting = Setting(self.levels.within(math.inf), 0.0, NZ2())
+            setting = Setting(self.levels.within(math.inf), 0.0, TL2())
             settings = setting.level.decomposition, Depth(0), setting.closure
             trial, outcome = self.trials.run(Problem(self.probe, *settings), timed=False)
             assert outcome is not None
@@ -195,7 +196,7 @@ class Search:
         failures = 0
         while True:
             setting = self._deeper(setting)
-            other = NZ2("none" if setting.closure.terminator == "diagonal" else "diagonal")
+            other = TL2("none" if setting.closure.terminator == "diagonal" else "diagonal")
             for closure in (setting.closure, other) if failures else (setting.closure,):
                 # Time for two runs leaves time to measure the error of the terms.
                 if answer := self._try(setting._replace(closure=closure), runs=2):

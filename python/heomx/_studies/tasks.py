@@ -17,6 +17,7 @@ from heomx._hierarchy.validity import find_unphysical
 from heomx._physics.couplings import levels_of
 from heomx._physics.model import Model
 from heomx._solver import HEOM
+from heomx._studies.levels import Plan
 from heomx._support.errors import InstabilityError, SolveError, UnphysicalWarning, describe
 from heomx._support.types import ComplexArray, MatrixLike, RealArray
 
@@ -41,11 +42,10 @@ class Outcome:
 
 
 class Task(Protocol):
-    """Settings are planned as if for the dynamics of `probe` from `rho0`, over `duration`."""
-
     model: Model
 
-    def plan(self) -> tuple[Model, ComplexArray, float]: ...
+    def plan(self) -> Plan:
+        """What the settings are to be chosen for."""
 
     def solve(self, solver: HEOM, is_late: Callable[[], bool]) -> Outcome | None:
         """None if it was cut short. Raises Failed, from the error that was the cause."""
@@ -62,8 +62,8 @@ class Dynamics:
     tol: float
     progress: bool | None
 
-    def plan(self) -> tuple[Model, ComplexArray, float]:
-        return self.model, self.rho0, float(self.times[-1] - self.times[0])
+    def plan(self) -> Plan:
+        return Plan(self.model, float(self.times[-1] - self.times[0]))
 
     def solve(self, solver: HEOM, is_late: Callable[[], bool]) -> Outcome | None:
         arguments = self.rho0, self.times, self.observables, self.tol
@@ -90,11 +90,9 @@ class Measurement:
     floor: float
     _shape: tuple[int, ...] | None = field(default=None, init=False)
 
-    def plan(self) -> tuple[Model, ComplexArray, float]:
+    def plan(self) -> Plan:
         probe = _with_ground_state(self.model)
-        _, basis = np.linalg.eigh(probe.hamiltonian)
-        ket = basis.sum(axis=1) / np.sqrt(probe.dimension)  # every coherence may matter
-        return probe, np.outer(ket, ket.conj()), self.horizon or _lifetime(probe)
+        return Plan(probe, self.horizon or _lifetime(probe), self.horizon is None, in_step=True)
 
     def solve(self, solver: HEOM, is_late: Callable[[], bool]) -> Outcome:
         with warnings.catch_warnings(record=True) as doubts:

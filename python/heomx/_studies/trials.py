@@ -117,7 +117,9 @@ class Trials:
             raise late
         try:
             solver = self._solver(trial.settings, held)
-            trial.n_ados, built = solver.n_ados, self.elapsed
+            # A lone level has a hierarchy only beside its ground state, as in `problem`.
+            trial.n_ados = solver.n_ados if solver.n_ados > 1 else round(problem.estimate.n_ados)
+            built = self.elapsed
             outcome = self.task.solve(solver, lambda: time.monotonic() - self._begun > limit)
             trial.note = "" if outcome else "out of time"
         except MemoryError:
