@@ -46,9 +46,11 @@ std::vector<Site> to_sites(const Input<Complex>& diagonal) {
   return sites;
 }
 
-std::vector<std::vector<double>> to_rows(const Input<double>& table) {
-  require(table.ndim() == 2, "expected a table with a row for each mode");
-  std::vector<std::vector<double>> rows;
+using Rows = std::vector<std::vector<double>>;
+
+Rows to_rows(const Input<double>& table) {
+  require(table.ndim() == 2, "expected a table of numbers");
+  Rows rows;
   for (py::ssize_t k = 0; k < table.shape(0); ++k)
     rows.emplace_back(table.data() + k * table.shape(1), table.data() + (k + 1) * table.shape(1));
   return rows;
@@ -123,10 +125,12 @@ void bind_model(py::module_& module) {
       .def_static("members", Truncation::members, "indices"_a)
       .def_static(
           "local",
-          [](const Input<double>& costs, const Input<double>& distances, double accuracy) {
-            return Truncation::local(to_rows(costs), to_rows(distances), accuracy);
+          [](const Input<double>& costs, const Input<double>& distances, double accuracy,
+             const std::optional<Input<double>>& pairs) {
+            return Truncation::local(to_rows(costs), to_rows(distances), accuracy,
+                                     pairs ? to_rows(*pairs) : Rows());
           },
-          "costs"_a, "distances"_a, "accuracy"_a);
+          "costs"_a, "distances"_a, "accuracy"_a, "pairs"_a = py::none());
 }
 
 void bind_estimate(py::module_& module) {

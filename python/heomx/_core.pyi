@@ -82,8 +82,13 @@ class Truncation:
     @staticmethod
     def members(indices: Sequence[Sequence[int]]) -> Truncation: ...
     @staticmethod
-    def local(costs: _Real, distances: _Real, accuracy: float) -> Truncation:
-        """Keep (a, b) if Σ_k costs[k, n_k - 1] + n_k min(distances[k, a], distances[k, b]) ≤ 1."""
+    def local(
+        costs: _Real, distances: _Real, accuracy: float, pairs: _Real | None = None
+    ) -> Truncation:
+        """Keep element (a, b) of an ADO other than ρ if this is at most one:
+
+        pairs[a, b] + Σ_k costs[k, n_k - 1] + n_k min(distances[k, a], distances[k, b])
+        """
 
 class Hierarchy:
     def __init__(self, baths: Sequence[Bath], truncation: Truncation) -> None: ...

@@ -21,10 +21,11 @@ def random_rule(rng, case):
     pairs = np.minimum(modes.modes, modes.partner).astype(int)
     costs = np.cumsum(rng.uniform(0.25, 0.5, (len(pairs), 3)), axis=1)
     distances = rng.choice([0, 0.1, 0.3, 0.6, np.inf], (len(pairs), len(case.hamiltonian)))
-    return costs[pairs], distances[pairs]
+    halves = rng.choice([0, 0, 0.07, np.inf], (len(case.hamiltonian),) * 2)
+    return costs[pairs], distances[pairs], halves + halves.T if rng.random() < 0.5 else None
 
 
-def literal_supports(costs, distances):
+def literal_supports(costs, distances, pairs):
     """Whether each element is kept, for every ADO that keeps any."""
 
     def kept(n):
@@ -33,7 +34,7 @@ def literal_supports(costs, distances):
         total = np.zeros((distances.shape[1],) * 2)
         for k in np.flatnonzero(n):
             total += costs[k, n[k] - 1] + n[k] * np.minimum.outer(distances[k], distances[k])
-        return total <= 1
+        return total + (pairs if any(n) and pairs is not None else 0) <= 1
 
     supports, tier = {}, {(0,) * len(costs)}
     while tier := {n: mask for n in tier if (mask := kept(n)).any()}:
@@ -58,7 +59,7 @@ def literal_derivative(case, indices, supports, ados):
 
 def local_solver(case, rule, accuracy=1e-14, **options):
     baths = [_core.Bath(*terms) for terms in case.baths]
-    truncation = _core.Truncation.local(*rule, accuracy)
+    truncation = _core.Truncation.local(*rule[:2], accuracy, rule[2])
     return _core.Solver(
         case.hamiltonian, baths, truncation, *case.closure, jumps=case.jumps, **options
     )
@@ -120,7 +121,7 @@ def test_a_long_chain_has_its_closure_to_the_accuracy_asked(correction, phase, a
     baths = [literal.Bath(np.diag(np.eye(d + 1)[j]) + 0j, *terms) for j in (20, 22)]
     case = problem(0, 2, "site", (correction, "diagonal"))._replace(hamiltonian=h, baths=baths)
     distances = 0.2 * abs(np.arange(d + 1) - np.array([[20], [22]]))
-    rule = np.full((2, 3), [0.25, 0.5, 0.75]), distances + 1e-3
+    rule = np.full((2, 3), [0.25, 0.5, 0.75]), distances + 1e-3, None
     check_packed(case, rule, accuracy, allowed=accuracy / 3)
 
 

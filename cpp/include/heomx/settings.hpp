@@ -29,11 +29,13 @@ class Truncation {
   /// Exactly these multi-indices, which must include every parent of each.
   static Truncation members(std::vector<std::vector<unsigned>> indices);
   /// Keeps only those elements (a, b) of each ADO for which the baths it excites are near:
-  ///   Σ_k costs[k][n_k − 1] + n_k min(distances[k][a], distances[k][b]) ≤ 1.
-  /// The couplings must be diagonal. A distance may be infinite. Elements that are left out go to
-  /// the diagonal terminator, and the closure is worked out to the relative `accuracy`.
+  ///   pairs[a][b] + Σ_k costs[k][n_k − 1] + n_k min(distances[k][a], distances[k][b]) ≤ 1.
+  /// ρ itself is whole. The couplings must be diagonal, and `pairs` symmetric or empty. Any entry
+  /// may be infinite. Elements that are left out go to the diagonal terminator, and the closure is
+  /// worked out to the relative `accuracy`.
   static Truncation local(std::vector<std::vector<double>> costs,
-                          std::vector<std::vector<double>> distances, double accuracy);
+                          std::vector<std::vector<double>> distances, double accuracy,
+                          std::vector<std::vector<double>> pairs = {});
 
   /// Whether ADOs keep only some of their elements.
   bool is_local() const { return kind_ == Kind::local; }
@@ -45,7 +47,7 @@ class Truncation {
 
   Kind kind_ = Kind::depth;
   double limit_ = 0;
-  std::vector<std::vector<double>> costs_, distances_;
+  std::vector<std::vector<double>> costs_, distances_, pairs_;
   std::vector<std::vector<unsigned>> indices_;
 };
 

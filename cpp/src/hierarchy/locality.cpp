@@ -25,8 +25,8 @@ void sort_and_thin(std::vector<Item>& items) {
 
 }  // namespace
 
-Locality::Locality(const Table& costs, const Table& distances, double closure_accuracy,
-                   const std::vector<Mode>& modes)
+Locality::Locality(const Table& costs, const Table& distances, const Table& pairs,
+                   double closure_accuracy, const std::vector<Mode>& modes)
     : accuracy(closure_accuracy),
       dimension_(distances.empty() ? 0 : distances[0].size()),
       states_near_(modes.size()),
@@ -34,6 +34,7 @@ Locality::Locality(const Table& costs, const Table& distances, double closure_ac
   require(distances.size() == modes.size(), "distances has ", distances.size(), " rows for ",
           modes.size(), " modes");
   require(dimension_ <= UINT16_MAX, "a local hierarchy can have at most ", UINT16_MAX, " states");
+  use_pairs(pairs);
   for (std::size_t k = 0; k < modes.size(); ++k) {
     require(distances[k].size() == dimension_, "the rows of distances differ in length");
     require(distances[k] == distances[modes[k].conjugate],
@@ -43,7 +44,7 @@ Locality::Locality(const Table& costs, const Table& distances, double closure_ac
     for (std::size_t a = 0; a < dimension_; ++a) {
       const Cost units = to_units(distances[k][a]);
       distances_.push_back(static_cast<std::int32_t>(units));
-      if (units + cost(k, 1) > whole) continue;
+      if (least_pair_[a] + units + cost(k, 1) > whole) continue;
       states_near_[k].push_back({static_cast<std::uint32_t>(a), units});
       modes_near_[a].push_back({static_cast<std::uint32_t>(k), units});
     }
@@ -51,6 +52,23 @@ Locality::Locality(const Table& costs, const Table& distances, double closure_ac
   for (auto* lists : {&states_near_, &modes_near_}) {
     for (std::vector<Near>& list : *lists) {
       std::sort(list.begin(), list.end(), [](Near x, Near y) { return x.distance < y.distance; });
+    }
+  }
+}
+
+void Locality::use_pairs(const Table& pairs) {
+  pairs_.assign(dimension_ * dimension_, 0);
+  least_pair_.assign(dimension_, pairs.empty() ? 0 : too_far);
+  if (pairs.empty() || dimension_ == 0) return;
+  const auto fits = [&](const auto& list) { return list.size() == dimension_; };
+  require(fits(pairs) && std::all_of(pairs.begin(), pairs.end(), fits),
+          "pairs must have a row and a column for each of the ", dimension_, " states");
+  for (std::size_t a = 0; a < dimension_; ++a) {
+    for (std::size_t b = 0; b < dimension_; ++b) {
+      require(pairs[a][b] >= 0 && pairs[a][b] == pairs[b][a],
+              "pairs must be symmetric and not negative");
+      pairs_[a * dimension_ + b] = static_cast<std::int32_t>(to_units(pairs[a][b]));
+      least_pair_[a] = std::min(least_pair_[a], to_units(pairs[a][b]));
     }
   }
 }
@@ -74,15 +92,20 @@ void Locality::for_elements(IndexView index, const Visit& visit) const {
   const Quanta first = *index.begin();
   for (const auto [a, from_first] : states_near_[first.mode]) {
     if (first.count * from_first > budget) return;
-    if (left_over(a, a) >= 0) {
-      for (std::uint32_t b = 0; b < dimension_; ++b) visit(a, b, left_over(a, b));
+    const std::int32_t* pairs = &pairs_[a * dimension_];
+    const Cost room = budget - first.count * from_first;
+    const auto offer = [&, row = a](std::uint32_t b) {
+      if (pairs[b] > budget) return;
+      if (const Cost left = left_over(row, b) - pairs[b]; left >= 0) visit(row, b, left);
+    };
+    if (left_over(a, a) >= least_pair_[a]) {
+      for (std::uint32_t b = 0; b < dimension_; ++b) offer(b);
       continue;
     }
     for (const Quanta q : IndexView(index.begin() + 1, index.end())) {
       for (const auto [b, near] : states_near_[q.mode]) {
-        if (near >= distance(q.mode, a) || first.count * from_first + q.count * near > budget)
-          break;
-        if (const Cost left = left_over(a, b); left >= 0) visit(a, b, left);
+        if (near >= distance(q.mode, a) || q.count * near > room) break;
+        offer(b);
       }
     }
   }
@@ -186,7 +209,7 @@ Locality::Census Locality::census(const std::vector<Mode>& modes, const Block* b
   census = {};
   census.exact = false;
   patience = HUGE_VAL;
-  descend(1, 5000);
+  descend(1, 20000);
   return census;
 }
 

@@ -16,7 +16,7 @@ namespace heomx::detail {
 class Locality {
  public:
   using Table = std::vector<std::vector<double>>;
-  Locality(const Table& costs, const Table& distances, double closure_accuracy,
+  Locality(const Table& costs, const Table& distances, const Table& pairs, double closure_accuracy,
            const std::vector<Mode>& modes);
 
   /// The number of states. It is zero if there are no modes to tell.
@@ -52,13 +52,16 @@ class Locality {
     return distances_[mode * dimension_ + state];
   }
   Cost cost(std::size_t mode, std::size_t count) const;
+  void use_pairs(const Table& pairs);
   /// visit(a, b, what is left of the budget) for each element or its transpose, at least once.
   template <class Visit>
   void for_elements(IndexView index, const Visit& visit) const;
 
   std::size_t dimension_ = 0;
   std::vector<std::vector<Cost>> costs_;
-  std::vector<std::int32_t> distances_;
+  std::vector<std::int32_t> distances_, pairs_;
+  /// The cheapest pair in each row.
+  std::vector<Cost> least_pair_;
   /// Both lists have the nearest first.
   std::vector<std::vector<Near>> states_near_, modes_near_;
 };

@@ -41,7 +41,8 @@ Truncation Truncation::members(std::vector<std::vector<unsigned>> indices) {
 }
 
 Truncation Truncation::local(std::vector<std::vector<double>> costs,
-                             std::vector<std::vector<double>> distances, double accuracy) {
+                             std::vector<std::vector<double>> distances, double accuracy,
+                             std::vector<std::vector<double>> pairs) {
   for (std::size_t k = 0; k < distances.size(); ++k) {
     for (const double distance : distances[k])
       detail::require(distance >= 0, "distances[", k, "] must not be negative or NaN");
@@ -52,6 +53,7 @@ Truncation Truncation::local(std::vector<std::vector<double>> costs,
   truncation.kind_ = Kind::local;
   truncation.limit_ = accuracy;
   truncation.distances_ = std::move(distances);
+  truncation.pairs_ = std::move(pairs);
   return truncation;
 }
 
@@ -99,7 +101,7 @@ Membership::Membership(const Truncation& truncation, const std::vector<Mode>& mo
     case Truncation::Kind::local:
       use_costs(truncation.costs_, modes);
       locality_ = std::make_shared<const Locality>(truncation.costs_, truncation.distances_,
-                                                   truncation.limit_, modes);
+                                                   truncation.pairs_, truncation.limit_, modes);
       break;
   }
   for (std::size_t k = 0; k < unit_costs_.size(); ++k) most_[k] = budget_ / unit_costs_[k];

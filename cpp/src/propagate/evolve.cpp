@@ -108,7 +108,8 @@ class Evolution {
     return Propagator::leja;
   }
 
-  // With too many slow modes, as with very weak baths, the series may be as dear as it first looked.
+  // With too many slow modes, as with very weak baths, the series may be as dear as it first
+  // looked.
   void reconsider_dense() {
     if (leaping_ || !static_ || static_cast<double>(dynamics_.applications()) < dense_after_)
       return;

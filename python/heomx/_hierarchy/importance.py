@@ -16,7 +16,7 @@ from heomx._support.checks import as_non_negative, as_tolerance
 from heomx._support.types import ComplexArray, RealArray
 
 # These come from the errors of seeded models at equal numbers of ADOs; the optimum is flat.
-_SATURATION = 0.4  # the largest share of its parent's weight that an ADO can have
+SATURATION = 0.4  # the largest share of its parent's weight that an ADO can have
 _SHARING = 0.75  # with B baths, each mode that an ADO holds divides its weight by B^this
 _CANCELLING = 0.6  # two terms cancel if their sum lacks this share of their squared norms
 
@@ -47,7 +47,7 @@ class Importance(Truncation):
 
     def rule_for(self, model: Model, baths: Sequence[BathTerms]) -> Rule:
         budget = -math.log(self.threshold)
-        most = math.ceil(budget / -math.log(_SATURATION))
+        most = math.ceil(budget / -math.log(SATURATION))
         rows = []
         for mode in weigh_modes(model.hamiltonian, baths, self.linewidth):
             # Rounded, so that a saved state matches the same settings on another machine.
@@ -68,8 +68,8 @@ class Mode(NamedTuple):
         """-log of the weight of 1, 2, ... `most` quanta."""
         n = np.arange(1.0, most + 1)
         if self.mixed:  # equal steps bound the group's total, which no change of its basis alters
-            return n * math.log(1 / _SATURATION + 2 / self.strength)
-        steps = np.log(1 / _SATURATION + n / self.strength)
+            return n * math.log(1 / SATURATION + 2 / self.strength)
+        steps = np.log(1 / SATURATION + n / self.strength)
         return np.asarray(np.cumsum(steps) + _SHARING * math.log(self.baths))
 
 

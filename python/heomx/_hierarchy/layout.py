@@ -41,11 +41,12 @@ class BathTerms(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Nearness(ByValue):
-    """The arguments of `_core.Truncation.local`. Both tables have a row for each mode."""
+    """The arguments of `_core.Truncation.local`. The first two have a row for each mode."""
 
     costs: RealArray
     distances: RealArray
     accuracy: float
+    pairs: RealArray | None = None
 
 
 class Supports(NamedTuple):

@@ -8,46 +8,85 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from heomx._hierarchy.importance import Mode, weigh_bath
+from heomx._hierarchy.importance import SATURATION, Mode, weigh_bath
 from heomx._hierarchy.layout import BathTerms, Nearness, Rule
 from heomx._hierarchy.truncations import Truncation
 from heomx._physics.couplings import diagonal_of
 from heomx._physics.model import Model
-from heomx._support.checks import as_tolerance, frozen
-from heomx._support.types import RealArray
+from heomx._support.by_value import ByValue
+from heomx._support.checks import as_matrix, as_tolerance, check_dimension, frozen
+from heomx._support.types import ComplexArray, RealArray
 
+# Weak modes and far states count for more than their size, as they carry detailed balance. This
+# power of both gave the least error for the elements kept, in dynamics and in equilibrium.
+_SOFTENING = 0.7
+_LEEWAY = 10
 _TIMES_PER_E_FOLD = 3
 _DEPHASING = 0.25  # an oscillating mode forgets as if this share of its frequency were its rate
 _DIGITS = 6  # so that a saved state matches the same settings on another machine
 
 
-@dataclass(frozen=True)
-class Local(Truncation):
+@dataclass(frozen=True, eq=False, repr=False)
+class Local(ByValue, Truncation):
     """Keep element (a, b) of an ADO only if the baths that it excites are near state a or b.
 
-    Each quantum of a mode multiplies an element's weight by the mode's strength, as for Importance,
-    and by its nearness to a or b. That is how much of an excitation spreads from the mode's site to
-    that state under H before the mode forgets it. Elements of a weight below `threshold` are left
-    to the terminator. The couplings must be diagonal, and ρ itself is always whole.
+    Each quantum of a mode multiplies an element's weight by a factor for the mode's strength, and
+    by one for its nearness to a or b. That is how much of an excitation spreads from the mode's
+    site to that state under H, before the mode forgets it. Elements of a weight below `threshold`
+    are left to the terminator. The couplings must be diagonal, and ρ itself is always whole.
+
+    sizes: a d×d array of how large each element of ρ becomes, which multiplies the weights too.
+        That saves the parts of an aggregate that a run never reaches, and the coherences that never
+        form. `converge` fills it in by itself. A run that outgrows it gets a warning.
     """
 
     threshold: float
+    sizes: RealArray | None = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "threshold", as_tolerance(self.threshold, "threshold"))
+        self._check(as_tolerance, "threshold")
+        if self.sizes is not None:
+            sizes = np.abs(as_matrix(self.sizes, "sizes"))
+            self._set("sizes", frozen(np.maximum(sizes, sizes.T)))
+
+    def __repr__(self) -> str:
+        sizes = "" if self.sizes is None else f", sizes=<{len(self.sizes)}×{len(self.sizes)} array>"
+        return f"Local(threshold={self.threshold!r}{sizes})"
 
     def rule_for(self, model: Model, baths: Sequence[BathTerms]) -> Rule:
         modes, nearness = survey(model, baths)
         budget = -math.log(self.threshold)
-        most = math.ceil(budget / math.log(2))
-        costs = np.full((len(modes), most), np.inf)
+        quanta = np.arange(1, math.ceil(budget / -math.log(SATURATION)) + 1)
+        costs = np.full((len(modes), len(quanta)), np.inf)
         for row, mode in zip(costs, modes, strict=True):
             if mode.strength:
-                row[:] = mode.costs(most) / budget
-                row[0] = min(row[0], 1)
+                # Equal steps bound the total of a mixed group, which no change of its basis alters.
+                crowding = np.full(len(quanta), 2) if mode.mixed else quanta
+                row[:] = np.log(1 / SATURATION + (crowding / mode.strength) ** _SOFTENING).cumsum()
+                row[0] = min(row[0], budget)
+        pairs = None
         with np.errstate(divide="ignore"):
-            distances = -np.log(nearness) / budget
-        return Rule("local", Nearness(_table(costs), _table(distances), self.threshold))
+            distances = _table(-_SOFTENING * np.log(nearness) / budget)
+            if self.sizes is not None:
+                check_dimension(self.sizes, "sizes", model.dimension)
+                pairs = _table(-np.log(np.minimum(self.sizes, 1)) / budget)
+        accuracy = min(3 * self.threshold, 0.01)
+        return Rule("local", Nearness(_table(costs / budget), distances, accuracy, pairs))
+
+    def outgrown(self, states: ComplexArray) -> float:
+        """The largest element of these ρ that is far above its size, or 0 if none matters."""
+        if self.sizes is None:
+            return 0.0
+        reached = largest_elements(states)
+        largest = float(reached[reached > _LEEWAY * self.sizes].max(initial=0))
+        return largest if largest > _LEEWAY * self.threshold else 0.0
+
+
+def largest_elements(states: ComplexArray) -> RealArray:
+    largest = np.zeros(states.shape[1:])
+    for rho in states:
+        np.maximum(largest, np.abs(rho), out=largest)
+    return largest
 
 
 def _table(shares: RealArray) -> RealArray:

@@ -73,7 +73,7 @@ def as_matrix(value: MatrixLike, name: str, dimension: int | None = None) -> Com
     return matrix
 
 
-def check_dimension(matrix: ComplexArray, name: str, dimension: int) -> None:
+def check_dimension(matrix: NDArray[Any], name: str, dimension: int) -> None:
     if len(matrix) != dimension:
         raise ValueError(
             f"{name} must be {dimension}×{dimension} like the Hamiltonian, got shape {matrix.shape}"

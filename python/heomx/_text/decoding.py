@@ -11,7 +11,7 @@ from heomx._support.types import PathLike
 MAX_FILE_BYTES = 64 * 2**20
 MAX_LINE = 2**17  # characters; it is also the most that the csv module takes for a cell
 MAX_DIMENSION = 1000
-MAX_COUPLING_ELEMENTS = 4000**2  # a bath on each of 4,000 sites; the diagonals take 256 MB
+MAX_COUPLING_ELEMENTS = 16 * MAX_DIMENSION**2  # sites × d; the diagonals then take 256 MB
 MAX_TIMES = 10**7
 
 _BYTE_ORDER_MARKS = (  # UTF-32 comes first, as its mark begins with that of UTF-16
