@@ -96,6 +96,23 @@ def long_times():
     assert_same(spread.states, serial.states)
 
 
+def spectra():
+    dipoles, grid = np.array([[1, 0, 0.2], [0.5, 0.8, 0]]), np.linspace(-3, 3, 13)
+    mixed = mixed_model(2, False)
+    model = hx.Model(mixed.hamiltonian, mixed.baths, jumps=[hx.Jump(np.eye(2)[::-1], 0.6)])
+    measures = (
+        lambda s: s.absorption(dipoles, grid, tol=1e-10),
+        lambda s: s.emission(dipoles, grid, tol=1e-10),
+        lambda s: s.circular_dichroism(dipoles, np.eye(2, 3, 1), grid, tol=1e-10),
+        lambda s: s.spectra_2d(dipoles, grid, grid, [0, 1, 2], tol=1e-10).absorptive,
+        lambda s: hx.average(s, lambda x: x.evolve([1, 0], [0, 1]).states, 0.2, tol=0.1).value,
+    )
+    for depth in 0, 2:  # one ADO is fewer than the ranks
+        solvers = both(model, decomposition=hx.Matsubara(1), truncation=hx.Depth(depth), threads=1)
+        for measure in measures:
+            assert_same(*map(measure, solvers))
+
+
 def tight_memory():
     """The site blocks fit on one rank only, and yet both choose alike."""
     job = vibronic_sites(12), hx.Matsubara(0), hx.Depth(3)

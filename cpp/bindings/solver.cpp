@@ -89,16 +89,25 @@ SharedSolver* construct(const Input<Complex>& hamiltonian, const std::vector<Bat
       {model, block ? &*block : nullptr, truncation, to_closure(correction, terminator), options}};
 }
 
-py::array derivative(SharedSolver& self, const Input<double>& array) {
+py::array derivative(SharedSolver& self, const Input<double>& array, bool working) {
   const State state = self.borrow(array);
   Output<double> result(std::vector<py::ssize_t>(array.shape(), array.shape() + array.ndim()));
   double* out = result.mutable_data();
   self.use([&] {
     const std::size_t size = self.generator().size();
     for (std::size_t p = 0; p < state.parts(); ++p)
-      self.engine.apply(state.data() + p * size, out + p * size);
+      self.engine.apply(state.data() + p * size, out + p * size, working);
   });
   return std::move(result);
+}
+
+void convert(SharedSolver& self, const Output<double>& array, bool into_working) {
+  require(array.writeable(), "state is read-only");
+  State state = self.borrow(array);
+  self.use([&] {
+    for (std::size_t p = 0; p < state.parts(); ++p)
+      self.engine.convert(state.data() + p * self.generator().size(), into_working);
+  });
 }
 
 Outcome evolve(SharedSolver& self, const Output<double>& array, double start,
@@ -182,7 +191,8 @@ void bind_solver(py::module_& module) {
       .def_property_readonly("bytes", [](Self self) { return self.generator().bytes(); })
       .def_property_readonly("table_bytes",
                              [](Self self) { return self.generator().table_bytes(); })
-      .def("apply", derivative, "state"_a)
+      .def("apply", derivative, "state"_a, "working"_a = false)
+      .def("convert", convert, "state"_a.noconvert(), "into_working"_a)
       .def("evolve", evolve, "state"_a.noconvert(), "start"_a, "times"_a, "out"_a.noconvert(),
            py::kw_only(), "tol"_a = 1e-8, "propagator"_a = "auto", "scale"_a = 0.0,
            "drives"_a = py::tuple(), "monitor"_a = py::none(), "on_pause"_a = py::none())

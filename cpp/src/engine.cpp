@@ -112,23 +112,28 @@ Report Engine::evolve(State& state, const std::vector<double>& times, const Root
   return report;
 }
 
-void Engine::apply(const double* part, double* derivative) {
+void Engine::convert(double* part, bool into_working) {
+  Team::run(threads(), [&](Team& team) { generator_->convert(team, part, into_working); });
+}
+
+void Engine::apply(const double* part, double* derivative, bool working) {
   const std::size_t size = generator_->size();
   require(size == 0 || (part != nullptr && derivative != nullptr), "part or derivative is null");
   const std::less<> before;
   require(size == 0 || !before(part, derivative + size) || !before(derivative, part + size),
           "part and derivative overlap");
+  const bool converts = !working && generator_->converts();
   Team::run(threads(), [&](Team& team) {
-    Buffer<double> converted(generator_->converts() ? size : 0);
-    if (generator_->converts()) {
+    Buffer<double> converted(converts ? size : 0);
+    if (converts) {
       team.for_ranges(size, 16384, [&](std::size_t begin, std::size_t end) {
         std::copy(part + begin, part + end, converted.data() + begin);
       });
       generator_->convert(team, converted.data(), true);
     }
-    const double* x = generator_->converts() ? converted.data() : part;
+    const double* x = converts ? converted.data() : part;
     generator_->apply(team, x, {derivative}, generator_->frame_terms(x));
-    generator_->convert(team, derivative, false);
+    if (converts) generator_->convert(team, derivative, false);
   });
 }
 

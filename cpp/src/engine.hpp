@@ -26,7 +26,10 @@ class Engine {
 
   Report evolve(State& state, const std::vector<double>& times, const RootObserver& observer,
                 const EvolveOptions& options);
-  void apply(const double* part, double* derivative);
+  /// With `working`, both are in the generator's own form, which saves two conversions.
+  void apply(const double* part, double* derivative, bool working = false);
+  /// In place. The conversion keeps norms, and is linear over the real numbers.
+  void convert(double* part, bool into_working);
   /// (L − shift) x = right, where a null `right` is zero. See LinearEquations.
   SteadyReport solve(State& guess, State* right, Complex shift, double tolerance,
                      std::size_t max_iterations, const std::function<Signal(double)>& monitor);

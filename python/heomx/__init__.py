@@ -20,6 +20,7 @@ from heomx._physics.units import Units
 from heomx._result import Result, load
 from heomx._solver import HEOM
 from heomx._studies.converge import converge, converge_on
+from heomx._studies.disorder import average
 from heomx._support import cores as _cores
 from heomx._support.errors import ConvergenceWarning, InstabilityError, UnphysicalWarning
 from heomx._support.installation import get_include
@@ -59,6 +60,7 @@ __all__ = [
     "Tabulated",
     "Units",
     "UnphysicalWarning",
+    "average",
     "converge",
     "converge_on",
     "get_include",

@@ -190,8 +190,10 @@ class Solver:
     def bytes(self) -> int: ...
     @property
     def table_bytes(self) -> int: ...
-    def apply(self, state: _Real) -> _Real:
-        """The time derivative of a packed state."""
+    def apply(self, state: _Real, working: bool = False) -> _Real:
+        """The time derivative of a packed state. With `working`, both are in the working form."""
+    def convert(self, state: _Real, into_working: bool) -> None:
+        """To or from the kernel's own order and basis, in place. It is a real orthogonal map."""
     def evolve(
         self,
         state: _Real,

@@ -2,7 +2,8 @@
 
 import contextlib
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 from heomx._hierarchy.trajectory import Trajectory
 from heomx._support.errors import InstabilityError
@@ -21,6 +22,7 @@ class Result(Trajectory):
     settings: decomposition, truncation and closure, so that `HEOM(model, **settings)` repeats it.
     error_estimate, converged: the error of the settings, where `converge` has measured it.
     history: the table of the settings that `converge` tried, ready to print.
+    analyses: in a file from `heomx run`, its further outputs by name, such as "spectra".
     """
 
     def save(self, path: PathLike, overwrite: bool = False) -> None:
@@ -35,16 +37,20 @@ class Result(Trajectory):
         return f"<Result: d = {self.model.dimension}, {len(self.times)} times{span}; {settings}>"
 
 
-def load(path: PathLike, final: bool = True) -> Result:
-    """The Result in an HDF5 file from `Result.save`, `heomx run` or a checkpoint.
+def load(path: PathLike, final: bool = True) -> Any:
+    """The Result in an HDF5 file from `Result.save`, `heomx run` or a checkpoint of `evolve`.
+
+    A file from the `save` of 2D or pump-probe spectra gives those.
 
     final: whether to read the last hierarchy too, which may be most of the file.
 
     Raises ValueError if the file is damaged or of a newer format.
     """
-    from heomx._storage import results
+    from heomx._storage import maps, results
 
-    return as_result(results.load(path, final))
+    if results.format_of(path) == maps.FORMAT:
+        return maps.load(path)
+    return replace(as_result(results.load(path, final)), analyses=maps.analyses(path))
 
 
 def as_result(trajectory: Trajectory) -> Result:

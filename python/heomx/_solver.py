@@ -13,6 +13,7 @@ from heomx._hierarchy.problem import Decompositions, Problem
 from heomx._hierarchy.propagation import Run
 from heomx._hierarchy.state import State
 from heomx._hierarchy.truncations import Truncation
+from heomx._observables import pulse_sequences
 from heomx._observables.correlation import correlation
 from heomx._observables.generator import generator
 from heomx._observables.heat_currents import heat_currents
@@ -25,6 +26,8 @@ from heomx._support.types import ComplexArray, MatrixLike, PathLike, RealArray
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
     from scipy.sparse.linalg import LinearOperator
+
+    from heomx._storage.maps import PumpProbe, Spectra2D
 
 
 class HEOM:
@@ -201,6 +204,154 @@ class HEOM:
         with result_on_divergence():
             return Spectrum(self.problem, dipoles, frequencies, *options).emission(state)
 
+    def circular_dichroism(
+        self,
+        dipoles: ArrayLike,
+        positions: ArrayLike,
+        frequencies: ArrayLike,
+        *,
+        lorentzian: float = 0.0,
+        gaussian: float = 0.0,
+        tol: float = 1e-6,
+        max_time: float | None = None,
+    ) -> RealArray:
+        """As `absorption`, with (r_a - r_b) · (μ_a × μ_b) in place of μ_a · μ_b.
+
+        positions: r of each site, (d, 3). The dissymmetry (A_left - A_right) / A of an isotropic
+            sample is the light's wave number 2π/λ times this lineshape over that of absorption.
+        """
+        options = lorentzian, gaussian, tol, max_time
+        with result_on_divergence():
+            return Spectrum(self.problem, dipoles, frequencies, *options, positions).dichroism()
+
+    def response(
+        self,
+        dipoles: ArrayLike,
+        t1: ArrayLike,
+        t2: ArrayLike,
+        t3: ArrayLike,
+        polarizations: ArrayLike | None = None,
+        *,
+        pair_shifts: ArrayLike | None = None,
+        anharmonicity: ArrayLike | None = None,
+        esa: bool = True,
+        tol: float = 1e-6,
+        progress: bool | None = None,
+        checkpoint: PathLike | None = None,
+        checkpoint_every: float = 600.0,
+        resume: bool = False,
+    ) -> dict[tuple[str, str], ComplexArray]:
+        """The third-order response R[t2, t1, t3], averaged over orientations, with optical phases.
+
+        The keys are ("rephasing" or "nonrephasing", "gsb" or "se" or "esa"). The model holds the
+        singly excited sites, as for `absorption`, and heomx builds the states of two excitons.
+
+        polarizations: four vectors, for the three pulses and the detector; by default parallel.
+        pair_shifts: a symmetric d×d matrix, added to the energy of each pair of excited sites.
+        anharmonicity: a number, or one for each site. If given, a site can be excited twice, at
+            twice its energy less this.
+        esa: if False, there are no two-exciton states, and that pathway is zero.
+        tol: the error allowed to propagation, relative to the largest value of any pathway.
+
+        The last four are as for `evolve`. A checkpoint keeps the finished waiting times.
+        """
+        pairs: dict[str, Any] = {
+            "pair_shifts": pair_shifts,
+            "anharmonicity": anharmonicity,
+            "esa": esa,
+        }
+        arguments = self.problem, t1, t2, t3, polarizations
+        experiment = pulse_sequences.response(*arguments, dipoles=dipoles, tol=tol, **pairs)
+        _finish(experiment, progress, checkpoint, checkpoint_every, resume)
+        return experiment.response()
+
+    def spectra_2d(
+        self,
+        dipoles: ArrayLike,
+        excitation: ArrayLike,
+        detection: ArrayLike,
+        waiting_times: ArrayLike,
+        polarizations: ArrayLike | None = None,
+        *,
+        pair_shifts: ArrayLike | None = None,
+        anharmonicity: ArrayLike | None = None,
+        esa: bool = True,
+        laser: pulse_sequences.Laser | None = None,
+        lorentzian: float = 0.0,
+        tol: float = 1e-3,
+        max_time: float | None = None,
+        progress: bool | None = None,
+        checkpoint: PathLike | None = None,
+        checkpoint_every: float = 600.0,
+        resume: bool = False,
+    ) -> "Spectra2D":
+        """S = ∬₀^∞ R exp(∓iω₁t₁ + iω₃t₃) dt₁ dt₃ / 2π²ħ², with the upper sign for rephasing.
+
+        excitation, detection: the energies ħω₁ and ħω₃, in any order and at any spacing.
+        laser: the pulses' spectral intensity, as a function or (frequencies, values). It weights
+            both axes.
+
+        The others are as for `response` and `absorption`. The answer has `absorptive`, `rephasing`
+        and `nonrephasing` as [waiting time, excitation, detection], `pathways`, `plot` and `save`.
+        """
+        from heomx._storage.maps import Spectra2D
+
+        pairs: dict[str, Any] = {
+            "pair_shifts": pair_shifts,
+            "anharmonicity": anharmonicity,
+            "esa": esa,
+        }
+        lines: dict[str, Any] = {
+            "dipoles": dipoles,
+            "lorentzian": lorentzian,
+            "tol": tol,
+            "max_time": max_time,
+        }
+        arguments = self.problem, excitation, detection, waiting_times, polarizations, laser
+        experiment = pulse_sequences.spectra_2d(*arguments, **pairs | lines)
+        _finish(experiment, progress, checkpoint, checkpoint_every, resume)
+        return Spectra2D.of(self.model, waiting_times, experiment.spectra(), excitation, detection)
+
+    def pump_probe(
+        self,
+        dipoles: ArrayLike,
+        detection: ArrayLike,
+        waiting_times: ArrayLike,
+        *,
+        pair_shifts: ArrayLike | None = None,
+        anharmonicity: ArrayLike | None = None,
+        esa: bool = True,
+        lorentzian: float = 0.0,
+        tol: float = 1e-4,
+        max_time: float | None = None,
+        progress: bool | None = None,
+        checkpoint: PathLike | None = None,
+        checkpoint_every: float = 600.0,
+        resume: bool = False,
+    ) -> "PumpProbe":
+        """The absorptive part of `spectra_2d`, integrated over the whole excitation axis.
+
+        The answer has `parallel`, `perpendicular`, `isotropic` and `anisotropy` as
+        [waiting time, detection], `pathways`, `plot` and `save`.
+        """
+        from heomx._storage.maps import PumpProbe
+
+        pairs: dict[str, Any] = {
+            "pair_shifts": pair_shifts,
+            "anharmonicity": anharmonicity,
+            "esa": esa,
+        }
+        lines: dict[str, Any] = {
+            "dipoles": dipoles,
+            "lorentzian": lorentzian,
+            "tol": tol,
+            "max_time": max_time,
+        }
+        arguments = self.problem, detection, waiting_times
+        experiment = pulse_sequences.pump_probe(*arguments, **pairs | lines)
+        _finish(experiment, progress, checkpoint, checkpoint_every, resume)
+        return PumpProbe.of(self.model, waiting_times, experiment.pump_probe(), detection)
+
     def heat_currents(self, state: State, time: float | None = None) -> RealArray:
         """The energy that each bath gives up per time unit: -d⟨H_bath,j + V_j B_j⟩/dt.
 
@@ -231,3 +382,10 @@ class HEOM:
     def __repr__(self) -> str:
         settings = ", ".join(map(str, self.problem.settings.values()))
         return f"<HEOM: d = {self.model.dimension}, {self.n_ados:,} ADOs; {settings}>"
+
+
+def _finish(experiment: pulse_sequences.Experiment, *options: Any) -> None:
+    from heomx._storage.journal import finish
+
+    with result_on_divergence():
+        finish(experiment.job, *options)

@@ -237,7 +237,8 @@ def test_a_huge_file_is_refused_unread(tmp_path):
 @pytest.mark.parametrize("name", bundled_models())
 def test_bundled_models_can_be_solved(name):
     job = hx.read_input(name)
-    result = hx.HEOM(job.model, **job.settings).evolve(job.initial_state, job.times[:2])
+    start = (np.eye(7)[0], [0, 10]) if job.times is None else (job.initial_state, job.times[:2])
+    result = hx.HEOM(job.model, **job.settings).evolve(*start)
     assert result.populations[-1].sum() == pytest.approx(1)
 
 

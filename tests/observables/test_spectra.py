@@ -184,6 +184,37 @@ def test_a_truncation_by_importance_sees_the_optical_coherence():
         chosen.emission([1], GRID, chosen.steady_state())
 
 
+def test_dichroism_without_baths_has_each_excitons_rotational_strength():
+    rng = np.random.default_rng(3)
+    h, dipoles, positions = rng.normal(size=(3, 3, 3))
+    energies, excitons = np.linalg.eigh(h + h.T)
+    triple = np.vecdot(positions[:, None] - positions, np.cross(dipoles[:, None], dipoles))
+    lines = voigt_profile(GRID[:, None] - energies, 0, 0.2)
+    expected = lines @ np.diag(excitons.T @ triple @ excitons)
+    solver = hx.HEOM(hx.Model(h + h.T))
+    found = solver.circular_dichroism(dipoles, 1e-9 * (positions + 50), GRID, lorentzian=0.4)
+    assert abs(1e9 * found - expected).max() < 1e-6 * abs(expected).max()
+
+
+def test_a_clockwise_dimer_has_a_positive_band_at_low_energy():
+    """The exciton chirality rule. Seen from the first site, the second dipole turns clockwise."""
+    dipoles, positions = np.array([[1, 0, 0], [1, 1, 0]]), np.array([[0, 0, 0], [0, 0, 1]])
+    solver = hx.HEOM(dimer(hamiltonian=[[0, 1], [1, 0]]), hx.Pade(1), hx.Depth(3))
+    found = solver.circular_dichroism(dipoles, positions, GRID)
+    assert GRID[found.argmax()] < 0 < GRID[found.argmin()]
+    # The weights (r_a - r_b) · (μ_a × μ_b) are -1 between the sites.
+    expected = (solver.absorption([1, -1], GRID) - solver.absorption([1, 1], GRID)) / 2
+    assert distance(found, expected) < 3e-6
+    assert not solver.circular_dichroism(dipoles, positions[:, ::-1], GRID).any()  # all in a plane
+    with pytest.raises(ValueError, match=r"shape \(2, 3\), got \(2, 1\)"):
+        solver.circular_dichroism([1, 1], positions, GRID)
+
+
+def test_a_local_truncation_approaches_the_same_spectra():
+    local, deep = (hx.HEOM(dimer(), hx.Pade(1), x) for x in (hx.Local(1e-5), hx.Depth(7)))
+    assert distance(local.absorption(DIPOLES, GRID), deep.absorption(DIPOLES, GRID)) < 1e-3
+
+
 def test_input_file(tmp_path):
     (tmp_path / "mu.dat").write_text("x y z\n1 0 0.2\n0.5 0.8 0\n")
     text = """

@@ -22,6 +22,7 @@ def launch(ranks, case):
         (2, "relays"),
         (2, "everyday_work"),
         (2, "long_times"),
+        (2, "spectra"),
         (2, "tight_memory"),
         (2, "refusals"),
     ],

@@ -1,12 +1,13 @@
 """The tables that a run gives. A new analysis is a section in the schema and an entry in `plan`."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
+from heomx._cli import optical
 from heomx._hierarchy.state import State
 from heomx._hierarchy.trajectory import Trajectory
 from heomx._inputs import schema
@@ -14,6 +15,7 @@ from heomx._inputs.reading import Input
 from heomx._solver import HEOM
 from heomx._storage.results import unit_names
 from heomx._storage.tables import Table
+from heomx._support.types import ComplexArray
 
 
 @dataclass
@@ -22,7 +24,8 @@ class Solved:
 
     source: Input
     result: Trajectory | None = None
-    given: HEOM | None = None  # the solver of a trial
+    given: HEOM | None = None  # the solver of a trial or a sample
+    keeping: dict[str, Any] = field(default_factory=dict)  # for the next analysis's checkpoint
 
     @cached_property
     def solver(self) -> HEOM:
@@ -45,10 +48,6 @@ class Solved:
             return self.final
         return self.steady if choice == "steady" else self.source.initial_state
 
-    def expect(self, state: State) -> dict[str, Any]:
-        observables = self.source.observables.items()
-        return {name: np.real_if_close(np.trace(o @ state.rho)).item() for name, o in observables}
-
     def timeless_result(self) -> Trajectory:
         """The result of an input without [time]: the steady state at t = ∞, if it was needed."""
         model, settings = self.solver.model, self.solver.problem.settings
@@ -56,9 +55,14 @@ class Solved:
         if (state := vars(self).get("steady")) is None:
             nothing = np.empty((0, *model.hamiltonian.shape), complex)
             return Trajectory(np.empty(0), nothing, {}, None, stats, model, settings)
-        expect = {name: np.array([value]) for name, value in self.expect(state).items()}
+        expect = expectations(self.source, state.rho[None])
         times = np.array([np.inf])
         return Trajectory(times, state.rho[None], expect, state, stats, model, settings)
+
+
+def expectations(source: Input, states: ComplexArray) -> dict[str, Any]:
+    observables = source.observables.items()
+    return {name: np.real_if_close(np.einsum("ba,tab->t", o, states)) for name, o in observables}
 
 
 def dynamics(result: Trajectory) -> list[Table]:
@@ -70,11 +74,15 @@ def dynamics(result: Trajectory) -> list[Table]:
     return tables
 
 
-def _steady_state(solved: Solved) -> Table:
-    state, labels = solved.steady, np.array(solved.source.model.labels)
-    details = {"rho": state.rho, "residual": state.residual, "expect": solved.expect(state)}
-    columns = {"population": state.rho.diagonal().real}
+def state_table(source: Input, rho: ComplexArray, **details: Any) -> Table:
+    expect = {name: x.item() for name, x in expectations(source, rho[None]).items()}
+    labels, columns = np.array(source.model.labels), {"population": rho.diagonal().real}
+    details |= {"rho": rho, "expect": expect}
     return Table("steady-state population", "state", labels, columns, details)
+
+
+def _steady_state(solved: Solved) -> Table:
+    return state_table(solved.source, solved.steady.rho, residual=solved.steady.residual)
 
 
 def _heat_currents(section: schema.HeatCurrents, solved: Solved) -> Table:
@@ -112,6 +120,15 @@ def _spectra(section: schema.Spectra, solved: Solved) -> Table:
     return Table(f"lineshape (per {energy})", axis, section.frequencies, columns, details)
 
 
+def _optical(name: str, section: Any, solved: Solved) -> Table:
+    if solved.source.converges and "tol" not in section.model_fields_set:
+        tol = min(section.tol, solved.source.settings["tol"] / 10)
+        section = section.model_copy(update={"tol": tol})
+    if name in optical.THIRD_ORDER:
+        return optical.third_order(name, section, solved.solver, solved.keeping)
+    return optical.circular_dichroism(section, solved.solver)
+
+
 def plan(source: Input) -> dict[str, Callable[[Solved], Table]]:
     """The analyses that the input asks for, by the names of their HDF5 groups and CSV files."""
     file, planned = source.sections, dict[str, Callable[[Solved], Table]]()
@@ -139,4 +156,8 @@ def plan(source: Input) -> dict[str, Callable[[Solved], Table]]:
             raise source.error(["spectra"], "a model with drives has no linear spectrum")
         require(file.spectra.state, "spectra", "state")
         planned["spectra"] = partial(_spectra, file.spectra)
+    for name in (x for x in ("circular_dichroism", *optical.THIRD_ORDER) if getattr(file, x)):
+        if file.drives:
+            raise source.error([name], "a model with drives has no spectrum")
+        planned[name] = partial(_optical, name, getattr(file, name))
     return planned

@@ -5,7 +5,7 @@ import textwrap
 import time
 
 from heomx import _core
-from heomx._cli import report, tolerance
+from heomx._cli import optical, report, tolerance
 from heomx._cli.arguments import add_input_arguments, positive, prepare
 from heomx._cli.status import Exit, say
 from heomx._hierarchy.blocks import optical_coherences
@@ -40,7 +40,9 @@ def execute(options: argparse.Namespace) -> Exit:
     least, most = (size + output for size in _memory(source, problem, options.ranks, parts))
     memory = format_bytes(most)
     if format_bytes(least) != memory:
-        memory += f", or {format_bytes(least)} with a slower solve for the steady state"
+        waits = optical.memory(source, problem, options.ranks)[1] + output == most
+        slower = "slower waiting times" if waits else "a slower solve for the steady state"
+        memory += f", or {format_bytes(least)} with {slower}"
     report.line("Memory" if options.ranks == 1 else "Memory a rank", memory)
     state = 8 * saved_parts * problem.estimate.n_ados * model.dimension**2
     report.line("Checkpoint", f"{format_bytes(state + output)}; allow three times that on disk")
@@ -73,16 +75,19 @@ def _memory(source: Input, problem: Problem, ranks: int, parts: int) -> tuple[fl
     held = problem.estimate.bytes(parts=0) + (0 if source.times is None else parts * vector)
 
     states = [section.state for section in (file.heat_currents, *file.correlations) if section]
-    if file.spectra is not None:
-        components = min(file.spectra.dipoles.shape)
-        optical = optical_coherences(problem, components)
-        estimate = _core.estimate(*optical.core_arguments, ranks, optical.block)
+    if file.spectra or file.circular_dichroism:
+        components = (
+            6 if file.circular_dichroism or not file.spectra else min(file.spectra.dipoles.shape)
+        )
+        blocks = optical_coherences(problem, components)
+        estimate = _core.estimate(*blocks.core_arguments, ranks, blocks.block)
         # The response keeps the start of each stretch beside the propagator's vectors.
         kept = 16 * estimate.n_ados * components * model.dimension / ranks
         needed = max(needed, held + estimate.bytes() + kept)
-        if file.spectra.emission:
-            states.append(file.spectra.state)
+    if file.spectra and file.spectra.emission:
+        states.append(file.spectra.state)
+    least, most = (max(needed, size) for size in optical.memory(source, problem, ranks))
     if file.steady_state is None and not any(isinstance(x, str) and x == "steady" for x in states):
-        return needed, needed
-    least, most = (max(needed, held + count * vector) for count in _core.STEADY_VECTORS)
-    return least, most
+        return least, most
+    fewest, usual = _core.STEADY_VECTORS
+    return max(least, held + fewest * vector), max(most, held + usual * vector)

@@ -4,15 +4,13 @@ import argparse
 import time
 
 from heomx._cli import report
-from heomx._cli.outputs import Outputs
+from heomx._cli.outputs import CHECKPOINT_EVERY, Outputs
 from heomx._cli.status import Failure, remark
 from heomx._hierarchy.problem import Problem
 from heomx._hierarchy.propagation import Run
 from heomx._hierarchy.trajectory import Trajectory
 from heomx._inputs.reading import Input
 from heomx._storage.checkpoint import Checkpoints
-
-CHECKPOINT_EVERY = 600.0
 
 
 def evolve(

@@ -5,9 +5,11 @@ import os
 from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from heomx._cli.optical import THIRD_ORDER
 from heomx._cli.plot import check_plot, write_plot
 from heomx._cli.status import Failure, say
 from heomx._cli.world import world
@@ -18,28 +20,37 @@ from heomx._storage.atomic import check_writable
 from heomx._storage.object_trees import Tree, read_tree
 from heomx._storage.tables import Table, write_csv
 
+CHECKPOINT_EVERY = 600.0
+
 
 class Outputs:
     """OUT.h5 appears when the run has ended. Until then there is OUT.checkpoint.h5."""
 
     def __init__(self, options: argparse.Namespace, source: Input, analyses: Iterable[str]) -> None:
-        evolves = source.times is not None
+        evolves, averages = source.times is not None, source.sections.disorder is not None
+        names = ["dynamics"] * evolves + list(analyses)
+        pieces = [x for x in names if averages or (x in THIRD_ORDER and not source.converges)]
         if options.resume or options.checkpoint_every:
             need = "--resume and --checkpoint-every need"
             if options.output is None:
                 raise ValueError(f"{need} -o OUT.h5, to name the checkpoint")
-            if not (source.converges or evolves):
-                raise ValueError(f"{need} a [time] table, or tol in [method]")
+            if not (source.converges or evolves or pieces):
+                raise ValueError(
+                    f"{need} a [time] table, tol in [method], disorder or waiting times"
+                )
         self.result: Path | None = options.output
         self.plot: Path | None = options.plot
         self.extra: dict[str, Tree] = {}  # groups for the HDF5 file, beside the result's own
         self.checkpoint = None
-        if self.result and evolves and not source.converges:
+        if self.result and evolves and not (source.converges or averages):
             self.checkpoint = _beside(self.result, ".checkpoint")
-        names = ["dynamics"] * evolves + list(analyses)
         self.trials: dict[str, Path] = {}  # the checkpoint of each output's search
         if self.result and source.converges:
             self.trials = {name: _beside(self.result, f".checkpoint.{name}") for name in names}
+        self.journals: dict[str, Path] = {}  # of each output's samples or waiting times
+        if self.result:
+            self.journals = {x: _beside(self.result, f".checkpoint.{x}.pieces") for x in pieces}
+        self._kept = [*self.trials.values(), *self.journals.values()]
         # The first table goes to the CSV file that was named, and each other one beside it.
         names = names if options.csv else []
         self.csv = {
@@ -48,13 +59,23 @@ class Outputs:
         self.exports = [path for path in (*self.csv.values(), self.plot) if path]
         if world.ranks.is_root:
             self._check(options.input, options.overwrite, options.resume)
-            if source.converges:
-                self._prepare_searches(source.text, options.overwrite, options.resume)
+            if self._kept:
+                self._prepare_kept(source.text, options.overwrite, options.resume)
 
-    def _prepare_searches(self, text: str, overwrite: bool, resume: bool) -> None:
+    def keeping(self, name: str, options: argparse.Namespace) -> dict[str, Any]:
+        """The last arguments of `average` and of the third-order methods."""
+        path = self.journals.get(name)
+        return {
+            "progress": options.progress or None,
+            "checkpoint": path,
+            "checkpoint_every": options.checkpoint_every or CHECKPOINT_EVERY,
+            "resume": options.resume and path is not None,
+        }
+
+    def _prepare_kept(self, text: str, overwrite: bool, resume: bool) -> None:
         if not resume:  # any that are left are of the run that --overwrite replaces
-            _remove(self.trials.values())
-        elif not overwrite and self.result and self.result.exists():
+            _remove(self._kept)
+        elif not (overwrite or self.checkpoint) and self.result and self.result.exists():
             with results.reading(self.result) as file:
                 same = "command" in file and _physics(file["command"].attrs["input"]) == _physics(
                     text
@@ -65,7 +86,7 @@ class Outputs:
                 )
 
     def _check(self, source: str, overwrite: bool, resume: bool) -> None:
-        saved = [path for path in (self.result, self.checkpoint, *self.trials.values()) if path]
+        saved = [path for path in (self.result, self.checkpoint, *self._kept) if path]
         paths = [os.path.realpath(path) for path in (source, *saved, *self.exports)]
         if repeated := [path for path in paths[1:] if paths.count(path) > 1]:
             raise ValueError(f"{repeated[0]} is named twice; give each file a name of its own")
@@ -117,7 +138,7 @@ class Outputs:
             raise Failure("; ".join(faults))
         self.remove_checkpoint()
         if not keep_trials:
-            world.ranks.on_root(_remove, self.trials.values())
+            world.ranks.on_root(_remove, self._kept)
 
     def remove_checkpoint(self) -> None:
         if self.checkpoint:
@@ -126,7 +147,7 @@ class Outputs:
 
 def _physics(text: str) -> list[str]:
     """The lines of an input, without the limits that one raises to go on with a search."""
-    limits = "time_limit", "memory_limit", "threads"
+    limits = "time_limit", "memory_limit", "threads", "samples"
     return [
         line for line in text.splitlines() if line.strip() and not line.lstrip().startswith(limits)
     ]

@@ -91,6 +91,7 @@ def describe_problem(source: Input, problem: Problem | None) -> None:
 
 def show(table: Table) -> None:
     """Print a table, thinned to fit a screen."""
+    table = table.summary()
     count = len(table.points)
     stride = 1 if table.points.dtype.kind == "U" else max(1, math.ceil((count - 1) / (_ROWS - 1)))
     rows = sorted({*range(0, count, stride), *range(count)[-1:]})

@@ -9,14 +9,15 @@ from pathlib import Path
 
 import numpy as np
 
-from heomx._cli import analyses, dynamics, report, tolerance
+from heomx._cli import analyses, disorder, dynamics, optical, report, tolerance
 from heomx._cli.arguments import add_input_arguments, positive, prepare
-from heomx._cli.outputs import Outputs
+from heomx._cli.outputs import CHECKPOINT_EVERY, Outputs
 from heomx._cli.status import Exit, Stopped, remark, say
 from heomx._cli.world import world
 from heomx._inputs.reading import Input
 from heomx._support.cores import allowed_cores
 from heomx._support.errors import InstabilityError
+from heomx._support.ram import format_bytes
 from heomx._support.signals import HeldSignals
 
 
@@ -30,7 +31,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--checkpoint-every",
         metavar="SECONDS",
         type=positive(float),
-        help=f"wall time between checkpoints (default: {dynamics.CHECKPOINT_EVERY:g})",
+        help=f"wall time between checkpoints (default: {CHECKPOINT_EVERY:g})",
     )
     add("--resume", action="store_true", help="go on from the checkpoint or result, if any")
     add("--overwrite", action="store_true", help="replace files that exist")
@@ -54,10 +55,12 @@ def execute(options: argparse.Namespace) -> Exit:
         if world.ranks.size > 1:
             source.settings["comm"] = world.comm
         _describe_processes(source.settings.get("threads"))
+        if problem and (most := optical.memory(source, problem, world.ranks.size)[1]):
+            report.line("Memory", f"about {format_bytes(most)}{' a rank' * (world.ranks.size > 1)}")
         try:
             return _solve(source, options, outputs, doubts, begun)
         except Stopped as stop:
-            stop.resumable = bool(outputs.checkpoint or outputs.trials)
+            stop.resumable = bool(outputs.checkpoint or outputs.trials or outputs.journals)
             raise
 
 
@@ -94,7 +97,7 @@ def _solve(
     source: Input, options: argparse.Namespace, outputs: Outputs, doubts: list[str], begun: float
 ) -> Exit:
     """What has been computed is printed and saved, even if a later part fails."""
-    status, first = Exit.SUCCESS, None
+    status, first, averages = Exit.SUCCESS, None, source.sections.disorder is not None
     solved, planned = analyses.Solved(source), analyses.plan(source)
 
     def failed(message: str, error: Exception) -> Exit:
@@ -108,8 +111,11 @@ def _solve(
         if source.converges and source.times is not None:
             solved.result = tolerance.evolve(source, options, outputs)
             status = Exit.SUCCESS if solved.result.converged else Exit.UNCONVERGED
-        elif source.times is not None:
+        elif source.times is not None and not averages:
             solved.result = dynamics.evolve(solved.solver.problem, source, options, outputs)
+        if source.times is not None and averages:
+            solved.result = disorder.evolve(solved, options, outputs)
+            status = status if solved.result.stats["sampling_converged"] else Exit.UNCONVERGED
     except InstabilityError as error:
         solved.result, planned, status = error.result, {}, failed(str(error), error)
     tables = {} if solved.result is None else {"dynamics": analyses.dynamics(solved.result)}
@@ -121,8 +127,14 @@ def _solve(
             if source.converges:
                 table, found = tolerance.analyse(name, analysis, source, options, outputs)
                 status, first = status if found.converged else Exit.UNCONVERGED, first or found
-            else:
+            elif not averages:
+                solved.keeping = outputs.keeping(name, options)
                 table = analysis(solved)
+            if averages:
+                solver = tolerance.solver_at(source, found) if source.converges else solved.solver
+                searched = table.details if source.converges else {}
+                table = disorder.analyse(name, analysis, solver, searched, source, options, outputs)
+                status = status if table["sampling_converged"] else Exit.UNCONVERGED
         except (ValueError, RuntimeError, MemoryError) as error:
             status = failed(f"{name}: {error}", error)
             break

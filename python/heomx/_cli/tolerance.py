@@ -51,7 +51,7 @@ def analyse(
 
     def measure(solver: HEOM) -> NDArray[Any]:
         tables[repr(solver.problem.settings)] = table = analysis(Solved(source, given=solver))
-        return np.asarray(table.details.get("rho", list(table.columns.values())))
+        return table.compared()
 
     named = source.settings | _resumable(name, options, outputs) | _scales(name, source)
     found = converge_on(source.model, measure, **named)
@@ -63,11 +63,15 @@ def analyse(
     ), found
 
 
+def solver_at(source: Input, found: Trajectory | Estimate) -> HEOM:
+    resources = {k: x for k, x in source.settings.items() if k not in ("tol", "time_limit")}
+    return HEOM(getattr(found, "model", source.model), **found.settings, **resources)
+
+
 def at_settings(source: Input, first: Estimate) -> Solved:
     """What an input without [time] stores as its result: the settings of its first output."""
-    resources = {k: x for k, x in source.settings.items() if k not in ("tol", "time_limit")}
-    solved = Solved(source, given=HEOM(source.model, **first.settings, **resources))
-    if source.sections.steady_state is not None:
+    solved = Solved(source, given=solver_at(source, first))
+    if source.sections.steady_state is not None and source.sections.disorder is None:
         solved.state("steady")
     return solved
 
@@ -106,6 +110,8 @@ def _scales(name: str, source: Input) -> dict[str, Any]:
     span = float(section.time[-1]) if name in sections else 0.0
     if source.times is not None and str(getattr(section, "state", "")) == "final":
         span += float(np.ptp(source.times))
+    for key in ("t2", "waiting_times"):
+        span += float(getattr(section, key, [0])[-1])
     current = _LEAST_CURRENT * np.ptp(np.linalg.eigvalsh(model.hamiltonian)) ** 2 / model.hbar
     return {"horizon": span or None, "floor": current if name == "heat_currents" else 0.0}
 

@@ -12,7 +12,7 @@ import numpy as np
 from heomx import _core
 from heomx._expansion.decompositions import Decomposition, expand
 from heomx._hierarchy.closures import Closure, IshizakiTanimura
-from heomx._hierarchy.layout import BathTerms, Layout
+from heomx._hierarchy.layout import BathTerms, Layout, Rule
 from heomx._hierarchy.local import Local
 from heomx._hierarchy.origin import origin, same_origin
 from heomx._hierarchy.state import State
@@ -148,6 +148,21 @@ class Problem:
             )
             self._twin = twin.build()
         return self._twin
+
+    def with_model(self, model: Model, rule: Rule | None = None) -> Self:
+        """The unbuilt problem of another system beside the same baths, which keep their exponents.
+
+        The truncation chooses again, unless it is given its `rule`.
+        """
+        other = copy.copy(self)
+        for name in ("core", "block", "estimate", "_twin"):
+            vars(other).pop(name, None)
+        pairs = zip(self.layout.baths, model.baths, strict=True)
+        baths = tuple(terms._replace(coupling=bath.compact_coupling) for terms, bath in pairs)
+        rule = rule or self.truncation.rule_for(model, baths)
+        other.model = model
+        other.layout = Layout(baths, rule, origin(model, self.settings), self.ranks)
+        return other
 
     def for_state(self, state: object) -> Self:
         """The problem to go on from `state`, which another release may have given other exponents.

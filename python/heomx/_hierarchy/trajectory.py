@@ -1,6 +1,6 @@
 """The output of a run as plain data, which is what the layers below `Result` pass around."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -26,9 +26,10 @@ class Trajectory:
     error_estimate: float | None = None
     converged: bool | None = None
     history: str | None = None
+    analyses: dict[str, Any] = field(default_factory=dict)
 
     def __setstate__(self, fields: dict[str, Any]) -> None:
-        vars(self).update(fields)
+        vars(self).update({"analyses": {}} | fields)
         if self.final is not None and self.final.layout.origin is None:  # as in old pickles
             self.final.layout.origin = origin(self.model, self.settings)
 

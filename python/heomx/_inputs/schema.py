@@ -28,6 +28,8 @@ from heomx._hierarchy.propagation import PROPAGATORS
 from heomx._hierarchy.truncations import Depth, FrequencyCutoff
 from heomx._inputs import values
 from heomx._inputs.values import KeyFault, Section, blaming, check_keys, construct, context
+from heomx._observables.orientations import as_polarizations
+from heomx._observables.pulse_sequences import GaussianLaser
 from heomx._physics import correlation, drive, model
 from heomx._physics.analytic_densities import Brownian, Debye, Ohmic
 from heomx._physics.bath import Bath, Exponents
@@ -304,6 +306,7 @@ class Grid(Section):
 
 
 def _points(value: object, info: ValidationInfo) -> RealArray:
+    value = {"values": value} if isinstance(value, list) else value
     with blaming():
         return Grid.model_validate(value, context=info.context).build()
 
@@ -343,17 +346,107 @@ class HeatCurrents(Section):
     state: Literal["steady", "final"] = "steady"
 
 
+def _polarizations(value: Any) -> RealArray:
+    with blaming():
+        return as_polarizations(value)
+
+
+def _laser(value: object, info: ValidationInfo) -> Any:
+    """{ center, fwhm } of a Gaussian, or a table of frequency and intensity."""
+    if isinstance(value, dict) and value.keys() & {"center", "fwhm"}:
+        return construct(GaussianLaser, value)
+    return _columns("frequencies", "values").func(value, info)  # type: ignore[call-arg]
+
+
+Dipoles = Annotated[Any, PlainValidator(values.dipoles)]
+Polarizations = Annotated[Any, PlainValidator(_polarizations)]
+Width = Annotated[float, Field(ge=0)]
+MaxTime = Annotated[float, Field(gt=0)] | None
+
+
 class Spectra(Section):
     """The arguments of HEOM.absorption and HEOM.emission."""
 
-    dipoles: Annotated[Any, PlainValidator(values.dipoles)]
+    dipoles: Dipoles
     frequencies: Points
     emission: bool = True
     state: Literal["steady", "final"] = "steady"
-    lorentzian: Annotated[float, Field(ge=0)] = 0.0
-    gaussian: Annotated[float, Field(ge=0)] = 0.0
+    lorentzian: Width = 0.0
+    gaussian: Width = 0.0
     tol: Tolerance = 1e-6
-    max_time: Annotated[float, Field(gt=0)] | None = None
+    max_time: MaxTime = None
+
+
+class CircularDichroism(Section):
+    """The arguments of HEOM.circular_dichroism."""
+
+    dipoles: Dipoles
+    positions: Annotated[Any, PlainValidator(values.positions)]
+    frequencies: Points
+    lorentzian: Width = 0.0
+    gaussian: Width = 0.0
+    tol: Tolerance = 1e-6
+    max_time: MaxTime = None
+
+
+class _ThirdOrder(Section):
+    dipoles: Dipoles
+    pair_shifts: Annotated[Any, PlainValidator(values.hermitian)] = None
+    anharmonicity: float | list[float] | None = None
+    esa: bool = True
+
+
+class Response(_ThirdOrder):
+    """The arguments of HEOM.response."""
+
+    t1: Points
+    t2: Points
+    t3: Points
+    polarizations: Polarizations = None
+    tol: Tolerance = 1e-6
+
+
+class PumpProbe(_ThirdOrder):
+    """The arguments of HEOM.pump_probe."""
+
+    detection: Points
+    waiting_times: Points
+    lorentzian: Width = 0.0
+    tol: Tolerance = 1e-4
+    max_time: MaxTime = None
+
+
+class Spectra2D(PumpProbe):
+    """The arguments of HEOM.spectra_2d."""
+
+    excitation: Points
+    polarizations: Polarizations = None
+    laser: Annotated[Any, PlainValidator(_laser)] = None
+    tol: Tolerance = 1e-3
+
+
+class Disorder(Section):
+    """The arguments of average."""
+
+    deviation: Width | list[Width] | None = None
+    hamiltonians: list[Annotated[Any, PlainValidator(values.hermitian)]] | None = None
+    samples: Annotated[int, Field(ge=1)] | None = None
+    tol: Tolerance | None = None
+    seed: Annotated[int, Field(ge=0)] = 0
+
+    @model_validator(mode="after")
+    def _check_ensemble(self, info: ValidationInfo) -> Self:
+        self.only_one_of("deviation", "hamiltonians")
+        count = len(context(info).labels)
+        if isinstance(self.deviation, list) and len(self.deviation) != count:
+            raise KeyFault(f"expected a number, or one for each of the {count} states", "deviation")
+        if self.hamiltonians is not None and len(self.hamiltonians) < (self.samples or 1):
+            raise KeyFault(f"expected at least {self.samples or 1} of them", "hamiltonians")
+        return self
+
+    @property
+    def ensemble(self) -> Any:
+        return self.hamiltonians or self.deviation
 
 
 class File(Section):
@@ -369,6 +462,11 @@ class File(Section):
     correlations: Annotated[list[Correlation], Listed] = Field(default_factory=list)
     heat_currents: HeatCurrents | None = None
     spectra: Spectra | None = None
+    circular_dichroism: CircularDichroism | None = None
+    response: Response | None = None
+    spectra_2d: Spectra2D | None = None
+    pump_probe: PumpProbe | None = None
+    disorder: Disorder | None = None
 
     @model_validator(mode="after")
     def _check_whole(self) -> Self:

@@ -259,14 +259,25 @@ class TableFile(Section):
 
 
 def dipoles(value: object, info: ValidationInfo) -> ComplexArray:
+    with blaming():
+        return as_dipoles(_site_rows(value, info), len(context(info).labels))
+
+
+def positions(value: object, info: ValidationInfo) -> RealArray:
+    count = len(context(info).labels)
+    with blaming():
+        rows = as_complex(_site_rows(value, info), "positions")
+    if rows.shape != (count, 3) or rows.imag.any():
+        raise ValueError(f"expected real x, y and z for each of the {count} states")
+    return rows.real
+
+
+def _site_rows(value: object, info: ValidationInfo) -> Any:
     """A number or a row for each state, inline or from a file."""
     known = context(info)
     if not isinstance(value, str | list | dict):
         raise ValueError(f"expected rows or the name of a file, got {describe(value)}")
-    with blaming():
-        if isinstance(value, list):
-            rows: Any = [numbers(row if isinstance(row, list) else [row]) for row in value]
-        else:
-            form = TableFile.model_validate({"file": value} if isinstance(value, str) else value)
-            rows = read_table(known.path(form.file), form.columns, form.decimal, len(known.labels))
-        return as_dipoles(rows, len(known.labels))
+    if isinstance(value, list):
+        return [numbers(row if isinstance(row, list) else [row]) for row in value]
+    form = TableFile.model_validate({"file": value} if isinstance(value, str) else value)
+    return read_table(known.path(form.file), form.columns, form.decimal, len(known.labels))

@@ -1,41 +1,37 @@
 """∫ c(t) exp(iωt) dt at any ω, free of aliasing: c is a Legendre series on each of many panels."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
+from heomx._physics import quadrature
 from heomx._physics.quadrature import ORDER, gauss_legendre
 from heomx._support.types import ComplexArray, RealArray
 
-_PANELS = 32
 
-
-def _centers(start: float, end: float) -> RealArray:
-    return start + (end - start) * (np.arange(_PANELS) + 0.5) / _PANELS
-
-
-def nodes(start: float, end: float) -> RealArray:
-    """The times at which a Stretch needs its values."""
-    offsets = gauss_legendre()[0] * (end - start) / (2 * _PANELS)
-    return np.add.outer(_centers(start, end), offsets).ravel()
+def panels(start: float, end: float, first: float, widest: float) -> RealArray:
+    """Edges whose steps grow fourfold from `first`, and are then equal and at most `widest`."""
+    edges = [start]
+    while first < widest and edges[-1] + 2 * first < end:
+        edges.append(edges[-1] + first)
+        first *= 4
+    count = math.ceil((end - edges[-1]) / widest)
+    return np.append(edges[:-1], np.linspace(edges[-1], end, count + 1))
 
 
 @dataclass(frozen=True)
 class Stretch:
-    """A function between two times, by its `values` at `nodes(start, end)`."""
+    """A function by its `values` at `quadrature.nodes(edges)`."""
 
-    start: float
-    end: float
+    edges: RealArray
     values: ComplexArray
 
     @property
-    def half_width(self) -> float:
-        return (self.end - self.start) / (2 * _PANELS)
-
-    @property
     def coefficients(self) -> ComplexArray:
-        return self.values.reshape(_PANELS, ORDER) @ gauss_legendre()[2]
+        return self.values @ gauss_legendre()[2]
 
     @property
     def error(self) -> float:
@@ -45,24 +41,48 @@ class Stretch:
     @property
     def power(self) -> float:
         """∫ |c|² dt."""
-        squares = np.abs(self.values.reshape(_PANELS, ORDER)) ** 2
-        return float((squares @ gauss_legendre()[1]).sum()) * self.half_width
+        return float((np.abs(self.values) ** 2 * quadrature.weights(self.edges)).sum())
 
     def scaled(self, window: Callable[[RealArray], RealArray]) -> "Stretch":
-        return Stretch(self.start, self.end, self.values * window(nodes(self.start, self.end)))
+        return Stretch(self.edges, self.values * window(quadrature.nodes(self.edges)))
 
 
 def transform(stretches: Sequence[Stretch], frequencies: RealArray) -> ComplexArray:
-    """By ∫ P_n(x) exp(ikx) dx = 2 iⁿ j_n(k) over [-1, 1]."""
-    from scipy.special import spherical_jn
-
-    total, n = np.zeros(len(frequencies), complex), np.arange(ORDER)
-    for first in range(0, len(frequencies), 4096):
-        w = frequencies[first : first + 4096, None]
-        for stretch in stretches:
-            k = w * stretch.half_width
-            moments = 2 * (1j * np.sign(k)) ** n * spherical_jn(n, np.abs(k))
-            phases = np.exp(1j * w * _centers(stretch.start, stretch.end))
-            panels = moments @ stretch.coefficients.T
-            total[first : first + 4096] += stretch.half_width * (panels * phases).sum(axis=1)
+    total = np.zeros(len(frequencies), complex)
+    for stretch in stretches:
+        halves, coefficients = np.diff(stretch.edges) / 2, stretch.coefficients
+        centers = stretch.edges[:-1] + halves
+        changes = np.flatnonzero(np.abs(np.diff(halves)) > 1e-14 * stretch.edges[-1]) + 1
+        for equal in np.split(np.arange(len(halves)), changes):
+            half = halves[equal].mean()
+            for at in range(0, len(frequencies), 4096):
+                w = frequencies[at : at + 4096]
+                sums = np.exp(1j * np.outer(w, centers[equal])) @ coefficients[equal]
+                total[at : at + 4096] += half * np.einsum("wn,wn->w", _moments(w * half), sums)
     return total
+
+
+def _moments(k: RealArray) -> ComplexArray:
+    """∫ P_n(x) exp(ikx) dx over [-1, 1], which is 2 iⁿ j_n(k).
+
+    By quadrature where the recurrence of j_n is unstable.
+    """
+    x, weighted = _half_rule()
+    bessel, far = np.empty((len(k), ORDER)), np.abs(k) > ORDER
+    phases = np.outer(k[~far], x)
+    bessel[~far, ::2] = np.cos(phases) @ weighted[:, ::2]
+    bessel[~far, 1::2] = np.sin(phases) @ weighted[:, 1::2]
+    if (z := k[far]).size:
+        series = [np.sin(z) / z, (np.sin(z) / z - np.cos(z)) / z]
+        for n in range(1, ORDER - 1):
+            series.append((2 * n + 1) / z * series[-1] - series[-2])
+        bessel[far] = np.transpose(series)
+    return np.asarray(2 * bessel * 1j ** np.arange(ORDER))
+
+
+@cache
+def _half_rule() -> tuple[RealArray, RealArray]:
+    """The positive nodes of a finer rule, and their weights times ±P_n."""
+    x, w = (values[ORDER:] for values in np.polynomial.legendre.leggauss(2 * ORDER))
+    signs = (-1) ** (np.arange(ORDER) // 2)
+    return x, w[:, None] * np.polynomial.legendre.legvander(x, ORDER - 1) * signs

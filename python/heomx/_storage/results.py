@@ -168,7 +168,7 @@ def reading(path: PathLike, kind: str = FORMAT) -> Iterator[h5py.File]:
         with _open(path) as file:
             header = read_attributes(file)
             if header.get("format") != kind:
-                what = "a result" if kind == FORMAT else "the checkpoint of a search"
+                what = "a result" if kind == FORMAT else "this kind of checkpoint"
                 raise FileError(path, f"this HDF5 file is not {what} of heomx")
             if header["format_version"] > FORMAT_VERSION:
                 raise FileError(
@@ -181,6 +181,13 @@ def reading(path: PathLike, kind: str = FORMAT) -> Iterator[h5py.File]:
         raise
     except (OSError, LookupError, RuntimeError, TypeError, ValueError, AttributeError) as error:
         raise FileError(path, f"the file is damaged or incomplete: {error}") from error
+
+
+def format_of(path: PathLike) -> str | None:
+    """None if it cannot be told; `reading` then says why."""
+    with contextlib.suppress(Exception), _open(path) as file:
+        return str(file.attrs["format"])
+    return None
 
 
 def _tuples(value: Any) -> Any:

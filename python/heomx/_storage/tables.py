@@ -12,7 +12,7 @@ from heomx._storage.object_trees import Tree
 from heomx._support.types import PathLike
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Table:
     """`columns` against `points`. The `axis` and the `quantity` are named with their units."""
 
@@ -21,6 +21,25 @@ class Table:
     points: NDArray[Any]  # numbers, or names
     columns: dict[str, NDArray[Any]]
     details: dict[str, Tree] = field(default_factory=dict)  # for the HDF5 file alone
+
+    def __getitem__(self, name: str) -> Any:
+        """A column, or else a detail."""
+        return self.columns[name] if name in self.columns else self.details[name]
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {self.quantity}, at {len(self.points)} of {self.axis}>"
+
+    def compared(self) -> NDArray[Any]:
+        """The numbers that an error estimate is about."""
+        return np.asarray(self.details.get("rho", list(self.columns.values())))
+
+    def summary(self) -> "Table":
+        """For the screen."""
+        return self
+
+    def flat(self) -> "Table":
+        """With one number in each column for each point."""
+        return self
 
     def real_columns(self) -> list[tuple[str, NDArray[Any]]]:
         found = []
@@ -43,6 +62,7 @@ def _as_text(name: str) -> str:
 
 def write_csv(path: PathLike, tables: list[Table]) -> None:
     """Write tables with the same points side by side, with every digit of their numbers."""
+    tables = [table.flat() for table in tables]
     points = tables[0].points
     columns = [column for table in tables for column in table.real_columns()]
     names = [_as_text(name) for name in (tables[0].axis, *(name for name, _ in columns))]

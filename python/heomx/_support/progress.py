@@ -2,10 +2,14 @@
 
 import importlib.util
 import sys
+import threading
 import time
+from contextvars import ContextVar
 from typing import Any
 
 DELAY = 2.0  # seconds before the bar appears
+# Set in a thread whose runs are parts of a larger job. That job has the bar, and can end them.
+CANCELLATION: ContextVar[threading.Event | None] = ContextVar("cancellation", default=None)
 
 
 def _in_notebook() -> bool:
@@ -17,11 +21,14 @@ class Progress:
     """`wanted` is True, False, or None for "in a terminal or notebook, but not in a pipe"."""
 
     def __init__(self, wanted: bool | None) -> None:
-        self._wanted = wanted
+        self._cancellation = CANCELLATION.get()
+        self._wanted = False if self._cancellation else wanted
         self._begun = time.monotonic()
         self._bar: Any = None
 
     def show(self, fraction: float, label: str) -> None:
+        if self._cancellation and self._cancellation.is_set():
+            raise InterruptedError("the job that this run is part of has ended")
         if self._bar is None:
             if self._wanted is False or time.monotonic() - self._begun < DELAY:
                 return

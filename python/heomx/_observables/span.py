@@ -1,0 +1,96 @@
+"""An orthonormal basis for many states of a hierarchy, which grows only as far as they need."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from heomx._support.mpi import Ranks
+from heomx._support.types import RealArray
+
+Array: TypeAlias = NDArray[Any]  # real or complex
+_RESOLVED = 1e-5  # a Gram matrix tells singular values down to this share of the largest
+
+
+def largest_row(matrix: Array) -> float:
+    return float(np.linalg.norm(matrix, axis=1).max(initial=0))
+
+
+def _needed(columns: Array, threshold: float, weights: Array | None) -> int:
+    """How many leading columns leave no more than `threshold` of any row's norm to the others."""
+    columns = columns if weights is None else weights @ columns
+    tails = np.cumsum(np.abs(columns[:, ::-1]) ** 2, axis=1).max(axis=0, initial=0)
+    return int((tails > threshold**2).sum())
+
+
+def factor(
+    matrix: Array, threshold: float, ranks: Ranks, weights: Array | None = None
+) -> tuple[Array, RealArray, Array]:
+    """The leading (U, σ, V) of `matrix` that give each row of `weights` · `matrix` to `threshold`.
+
+    Ranks take rank 0's, as rounding decides the signs.
+    """
+    left, sizes, right = np.linalg.svd(matrix, full_matrices=False)
+    count = _needed(left * sizes, threshold, weights)
+    factors: tuple[Array, RealArray, Array] = left[:, :count], sizes[:count], right[:count]
+    return factors if ranks.size == 1 else ranks.broadcast(factors)
+
+
+def overlaps(left: Array, right: Array, ranks: Ranks) -> Array:
+    """left · right†, for rows that the ranks share out. Give the larger as `right`."""
+    products: Array = (left.conj() @ right.T).conj()
+    ranks.sum(products.view(float).reshape(-1))
+    return products
+
+
+class Span:
+    """`rows` are the basis, of which each rank holds its own ADOs. Keep no view of them."""
+
+    def __init__(self, length: int, dtype: type, ranks: Ranks) -> None:
+        self.rows: Array = np.empty((0, length), dtype)
+        self.ranks = ranks
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def absorb(self, vectors: Array, threshold: float, weights: Array | None = None) -> Array:
+        """The coordinates of `vectors`, which are overwritten, in a basis that has grown for them.
+
+        Each row of `weights` · `vectors` is then held to `threshold`.
+        """
+        coordinates = self._remove(vectors)
+        while True:
+            squares, mixes = np.linalg.eigh(overlaps(vectors, vectors, self.ranks))
+            sizes, mixes = self.ranks.broadcast((np.sqrt(np.abs(squares[::-1])), mixes[:, ::-1]))
+            count = _needed(mixes * sizes, threshold, weights)
+            clear = int((sizes[:count] > _RESOLVED * sizes[:1]).sum())
+            if clear == 0:
+                return coordinates
+            new = self._append((mixes[:, :clear] / sizes[:clear]).conj().T @ vectors)
+            added = overlaps(vectors, new, self.ranks)
+            coordinates = np.hstack([coordinates, added])
+            if clear == count or len(new) == 0:
+                return coordinates
+            vectors -= added @ new
+
+    def _remove(self, vectors: Array) -> Array:
+        coordinates = overlaps(vectors, self.rows, self.ranks)
+        if len(self):
+            vectors -= coordinates @ self.rows
+        return coordinates
+
+    def _append(self, new: Array) -> Array:
+        """Rows that are nearly orthonormal are made so. What was only rounding is dropped."""
+        self._remove(new)
+        squares, mixes = self.ranks.broadcast(np.linalg.eigh(overlaps(new, new, self.ranks)))
+        kept = squares > 0.25
+        new = (mixes[:, kept] / np.sqrt(squares[kept])).conj().T @ new
+        size = len(self)
+        self.rows.resize((size + len(new), new.shape[1]), refcheck=False)  # without a second copy
+        self.rows[size:] = new
+        return np.asarray(new)
+
+
+def widened(coordinates: Array, size: int) -> Array:
+    """Coordinates in a basis that has since grown to `size`."""
+    return np.pad(coordinates, ((0, 0), (0, size - coordinates.shape[1])))
