@@ -12,6 +12,7 @@ from heomx._hierarchy.state import State
 from heomx._hierarchy.truncations import Depth, FrequencyCutoff
 from heomx._physics.analytic_densities import Brownian, Debye, Ohmic
 from heomx._physics.bath import Bath, Exponents
+from heomx._physics.correlated import correlated
 from heomx._physics.densities import SpectralDensity
 from heomx._physics.drive import Drive
 from heomx._physics.model import Jump, Model
@@ -63,6 +64,7 @@ __all__ = [
     "average",
     "converge",
     "converge_on",
+    "correlated",
     "get_include",
     "load",
     "read_input",

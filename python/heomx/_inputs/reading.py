@@ -85,14 +85,14 @@ def _build_all(file: schema.File, name: str) -> list[list[Any]]:
     return built
 
 
-def _settings(file: schema.File) -> dict[str, Any]:
+def _settings(file: schema.File, baths: list[list[Any]]) -> dict[str, Any]:
     method = file.method
     settings = {name: getattr(method, name) for name in ("decomposition", "truncation", "closure")}
     if any(section.decomposition for section in file.baths):
         settings["decomposition"] = [
             section.decomposition or method.decomposition
-            for section in file.baths
-            for _ in section.coupling
+            for section, group in zip(file.baths, baths, strict=True)
+            for _ in group
         ]
     if method.tol is not None:
         settings = {}
@@ -123,7 +123,7 @@ def _build(file: schema.File, document: Document, labels: tuple[str, ...]) -> In
         cause = f"its trace is {trace if trace.imag else trace.real:.4g}, and is left so"
         warn(str(document.error(["system", "initial_state"], cause)), UserWarning)
     return Input(
-        model, _settings(file), rho, times, dict(file.observables), options, file, document
+        model, _settings(file, baths), rho, times, dict(file.observables), options, file, document
     )
 
 

@@ -33,6 +33,7 @@ from heomx._observables.pulse_sequences import GaussianLaser
 from heomx._physics import correlation, drive, model
 from heomx._physics.analytic_densities import Brownian, Debye, Ohmic
 from heomx._physics.bath import Bath, Exponents
+from heomx._physics.correlated import correlated
 from heomx._physics.densities import SpectralDensity
 from heomx._physics.model import as_labels
 from heomx._physics.tabulated import Tabulated
@@ -241,9 +242,14 @@ class Baths(Section):
     spectral_density: Annotated[Any, PlainValidator(_density)] = None
     exponents: Annotated[Any, PlainValidator(_exponents)] = None
     correlation: Annotated[Any, PlainValidator(_correlation)] = None
+    correlation_matrix: Annotated[Any, PlainValidator(values.square)] = None
     decomposition: Decomposition = None
 
     def build(self) -> list[Bath]:
+        if self.correlation_matrix is not None:
+            noise = self.correlation_matrix, self.spectral_density, self.temperature
+            others = {"exponents": self.exponents, "correlation": self.correlation}
+            return correlated(self.coupling, *noise, **others)
         arguments = self.spectral_density, self.temperature, self.exponents, self.correlation
         return [Bath(coupling, *arguments) for coupling in self.coupling]
 

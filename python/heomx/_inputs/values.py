@@ -227,7 +227,16 @@ def operator(value: object, info: ValidationInfo) -> ComplexArray:
 
 def hermitian(value: object, info: ValidationInfo) -> ComplexArray:
     with blaming():
-        matrix = _matrix(value, context(info), ket=False)
+        return _as_hermitian(_matrix(value, context(info), ket=False))
+
+
+def square(value: object, info: ValidationInfo) -> ComplexArray:
+    """A Hermitian matrix whose rows are not the states."""
+    with blaming():
+        return _as_hermitian(_matrix(value, Context(context(info).folder), ket=False))
+
+
+def _as_hermitian(matrix: ComplexArray) -> ComplexArray:
     with contextlib.suppress(ValueError):
         return as_hermitian(matrix, "it")
     i, j = divmod(int(np.abs(matrix - matrix.conj().T).argmax()), len(matrix))
