@@ -28,6 +28,18 @@ const Truncation& fitting(const System& system, const Block* block, const Trunca
   return truncation;
 }
 
+bool is_whole(const Block& block, const Model& model) {
+  return block.rows.size() == model.hamiltonian.dimension() && !block.transposed &&
+         std::is_sorted(block.rows.begin(), block.rows.end());
+}
+
+bool has_lone_modes(const std::vector<Mode>& modes) {
+  for (std::size_t k = 0; k < modes.size(); ++k) {
+    if (modes[k].conjugate == k && modes[k].rate.imag() != 0) return true;
+  }
+  return false;
+}
+
 }  // namespace
 
 Engine::Engine(const Model& model, const Block* block, const Truncation& truncation,
@@ -35,7 +47,11 @@ Engine::Engine(const Model& model, const Block* block, const Truncation& truncat
     : options_(checked(options)),
       system_(model, block, closure, options.kernel, truncation.is_local()),
       hierarchy_(system_.linked_baths(), fitting(system_, block, truncation, options), options,
-                 block) {
+                 block),
+      takes_drives_(block == nullptr || (is_whole(*block, model) && !truncation.is_local())) {
+  require(!has_lone_modes(hierarchy_.set_->modes) ||
+              (closure.correction == Correction::none && closure.terminator == Terminator::none),
+          "a closure needs the conjugate of every mode");
   const bool small = hierarchy_.local_size() * system_.shape.elements() < least_for_threads;
   Team::run(small ? 1 : available_threads(options.threads), [&](Team& team) {
     team.watch(options.during_setup);
@@ -100,7 +116,7 @@ Report Engine::evolve(State& state, const std::vector<double>& times, const Root
   }
   require(options.tolerance > 0 && options.tolerance < 1,
           "tolerance must lie between 0 and 1, got ", options.tolerance);
-  require(system_.shape.packed || options.drives.empty(),
+  require(takes_drives_ || options.drives.empty(),
           "a block takes no drives, as they would mix it with others");
   for (std::size_t i = 0; i < options.drives.size(); ++i) {
     check_drive(options.drives[i], system_.shape.rows, sentence("drives[", i, "]"));

@@ -44,6 +44,7 @@ class Engine {
   Options options_;
   System system_;
   Hierarchy hierarchy_;
+  bool takes_drives_;
   std::unique_ptr<Generator> generator_;
   double spare_memory_ = 0;
 };

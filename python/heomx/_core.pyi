@@ -78,7 +78,11 @@ class Truncation:
     def frequency(rate: float) -> Truncation: ...
     @staticmethod
     def budget(costs: Sequence[Sequence[float]]) -> Truncation:
-        """Keep Σ_k costs[k][n_k - 1] ≤ 1. Rows do not fall, and end where n_k must."""
+        """Keep Σ_k costs[k][n_k - 1] ≤ 1. Rows do not fall, and end where n_k must.
+
+        Conjugate modes have equal rows. In a Block with no closure one may be empty instead: that
+        mode then only gives the other its amplitude in C(t)*.
+        """
     @staticmethod
     def members(indices: Sequence[Sequence[int]]) -> Truncation: ...
     @staticmethod

@@ -34,7 +34,7 @@ class BlockSolver {
 
   /// `values`, as [state][row][column], beside baths in their own thermal states.
   State initial_state(const std::vector<Complex>& values, double time = 0) const;
-  /// There can be no drives, as they would mix blocks.
+  /// Only a block of all states, in their order, takes drives. They would mix any others.
   Report evolve(State& state, const std::vector<double>& times, const BlockObserver& observer,
                 const EvolveOptions& options = {});
   void apply(const double* state, double* derivative);

@@ -37,6 +37,18 @@ std::size_t dimension_of(const State& state, const Hierarchy& hierarchy) {
   return d;
 }
 
+// A mode whose conjugate is never excited stands alone, and has its b from that. Then ρ_n† is no
+// ADO, so only whole blocks can hold the state.
+void part_lone_modes(std::vector<detail::Mode>& modes, const detail::Membership& membership,
+                     bool allowed) {
+  for (std::size_t k = 0; k < modes.size(); ++k) {
+    const std::uint16_t other = modes[k].conjugate;
+    if (membership.most(k) == 0 || membership.most(other) > 0) continue;
+    require(allowed, "costs differ between the conjugate modes ", k, " and ", other);
+    std::swap(modes[k].conjugate, modes[other].conjugate);
+  }
+}
+
 }  // namespace
 
 Hierarchy::Hierarchy(const std::vector<Bath>& baths, const Truncation& truncation,
@@ -49,6 +61,7 @@ Hierarchy::Hierarchy(const std::vector<Bath>& baths, const Truncation& truncatio
   detail::check_options(options);
   std::vector<detail::Mode> modes = detail::list_modes(baths);
   detail::Membership membership(truncation, modes);
+  part_lone_modes(modes, membership, block != nullptr && membership.locality() == nullptr);
   const detail::Ranks ranks(options);
   const auto [members, links, inner, exact] = membership.census(modes);
   detail::check_memory((18 * members + 8 * links) / ranks.count(), detail::memory_limit(options),

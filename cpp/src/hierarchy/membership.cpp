@@ -113,8 +113,9 @@ void Membership::use_costs(const std::vector<std::vector<double>>& costs,
           " modes");
   cost_tables_.assign(modes.size(), {0});
   for (std::size_t k = 0; k < modes.size(); ++k) {
-    require(costs[k] == costs[modes[k].conjugate], "costs differ between the conjugate modes ", k,
-            " and ", modes[k].conjugate);
+    const std::vector<double>& other = costs[modes[k].conjugate];
+    require(costs[k] == other || costs[k].empty() || other.empty(),
+            "costs differ between the conjugate modes ", k, " and ", modes[k].conjugate);
     for (const double cost : costs[k]) {
       if (to_units(cost) <= budget_) cost_tables_[k].push_back(to_units(cost));
     }

@@ -107,10 +107,14 @@ IndexList::IndexList(Team& team, const std::vector<Mode>& modes, std::size_t tas
 Complex decay_rate(const IndexList& list, std::size_t i, const std::vector<Mode>& modes) {
   const int side = list.partner_offset(i);
   Complex sum = 0;
+  double unpaired = 0;
   for (const Quanta q : list[side < 0 ? i - 1 : i]) {
-    sum += static_cast<double>(q.count) * modes[q.mode].rate;
+    const Complex rate = static_cast<double>(q.count) * modes[q.mode].rate;
+    const bool alone = modes[q.mode].conjugate == q.mode;
+    sum += alone ? rate.real() : rate;
+    unpaired += alone ? rate.imag() : 0;
   }
-  return {sum.real(), side * sum.imag()};
+  return {sum.real(), side * sum.imag() + unpaired};
 }
 
 }  // namespace heomx::detail

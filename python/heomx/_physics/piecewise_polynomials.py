@@ -97,22 +97,26 @@ def _bisect(
 
 
 @cache
-def _transforms() -> tuple[RealArray, RealArray]:
-    """From values to Chebyshev coefficients, and from those to powers of u."""
-    from numpy.polynomial import Chebyshev, Polynomial, chebyshev
+def chebyshev_to_powers(length: int) -> RealArray:
+    """Row m holds T_m(2u - 1) in powers of u."""
+    from numpy.polynomial import Chebyshev, Polynomial
 
-    to_powers = np.zeros((DEGREE + 1, DEGREE + 1))
-    for m in range(DEGREE + 1):
-        to_powers[m, : m + 1] = Chebyshev.basis(m, domain=[0, 1]).convert(kind=Polynomial).coef
-    return np.linalg.inv(chebyshev.chebvander(2 * _NODES[1::2] - 1, DEGREE)).T, to_powers
+    rows = (Chebyshev.basis(m, domain=[0, 1]).convert(kind=Polynomial).coef for m in range(length))
+    return np.array([np.pad(row, (0, length - len(row))) for row in rows])
+
+
+@cache
+def _values_to_chebyshev() -> RealArray:
+    from numpy.polynomial import chebyshev
+
+    return np.linalg.inv(chebyshev.chebvander(2 * _NODES[1::2] - 1, DEGREE)).T
 
 
 def _interpolate(values: RealArray, negligible: float) -> RealArray:
     # In two steps, since the product of the two matrices would lose five digits.
-    to_chebyshev, to_powers = _transforms()
-    series = values @ to_chebyshev
+    series = values @ _values_to_chebyshev()
     series[np.abs(series) <= negligible] = 0
-    return series @ to_powers
+    return series @ chebyshev_to_powers(DEGREE + 1)
 
 
 def _evaluate(coefficients: RealArray, u: RealArray) -> RealArray:

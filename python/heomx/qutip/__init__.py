@@ -24,13 +24,17 @@ from qutip.solver.heom import (
     BosonicBath,
     DrudeLorentzBath,
     DrudeLorentzPadeBath,
+    FermionicBath,
     HEOMResult,
     HierarchyADOs,
     HierarchyADOsState,
+    LorentzianBath,
+    LorentzianPadeBath,
     UnderDampedBath,
 )
 
-from heomx.qutip._solver import HEOMSolver, heomsolve
+from heomx.qutip._shortcuts import HSolverDL, heomsolve
+from heomx.qutip._solver import HEOMSolver
 
 __all__ = [
     "Bath",
@@ -38,10 +42,14 @@ __all__ = [
     "BosonicBath",
     "DrudeLorentzBath",
     "DrudeLorentzPadeBath",
+    "FermionicBath",
     "HEOMResult",
     "HEOMSolver",
+    "HSolverDL",
     "HierarchyADOs",
     "HierarchyADOsState",
+    "LorentzianBath",
+    "LorentzianPadeBath",
     "UnderDampedBath",
     "heomsolve",
 ]

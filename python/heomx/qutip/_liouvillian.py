@@ -14,6 +14,7 @@ import numpy as np
 from heomx._support.checks import is_hermitian
 from heomx._support.errors import warn
 from heomx._support.types import ComplexArray
+from heomx.qutip._handover import BeyondKernels
 
 Jumps: TypeAlias = list[tuple[ComplexArray, float]]
 
@@ -40,14 +41,11 @@ def split(superoperator: ComplexArray, terminators: Jumps) -> tuple[ComplexArray
     d, noise = len(g), _ROUNDING * np.abs(superoperator).max()
     faults = g - other.conj().T, kossakowski - kossakowski.conj().T
     if max(np.abs(fault).max() for fault in faults) > 1000 * noise:
-        raise NotImplementedError(
-            "heomx does not support a Liouvillian that makes ρ non-Hermitian, as a counting field "
-            "does; use QuTiP's solver"
-        )
+        raise BeyondKernels("a Liouvillian that makes ρ non-Hermitian")
     damping = np.einsum("ikil->lk", kossakowski.reshape(d, d, d, d))  # Σ rate · L†L
     losses, lost = np.linalg.eigh(-(g + other + damping))
     if losses[0] < -10 * d * noise:
-        raise NotImplementedError("heomx does not support a Liouvillian that raises the trace of ρ")
+        raise BeyondKernels("a Liouvillian that raises the trace of ρ")
     hamiltonian = 0.5j * (g - g.conj().T)
     jumps = _eigenjumps(_without(kossakowski, terminators, noise), noise)
     if not (sinks := np.flatnonzero(losses > 10 * d * noise)).size:
