@@ -3,6 +3,7 @@
 
 #include "bindings.hpp"
 #include "engine.hpp"
+#include "propagate/leja_basis.hpp"
 #include "support/checks.hpp"
 
 namespace heomx::bindings {
@@ -193,6 +194,14 @@ void bind_solver(py::module_& module) {
                              [](Self self) { return self.generator().table_bytes(); })
       .def("apply", derivative, "state"_a, "working"_a = false)
       .def("convert", convert, "state"_a.noconvert(), "into_working"_a)
+      .def(
+          "applications",
+          [](Self self, double duration, double tol) {
+            require(duration > 0 && std::isfinite(duration), "duration must be positive");
+            return detail::LejaStart(self.generator().spectral_corners(), duration)
+                .terms(duration, tol);
+          },
+          "duration"_a, "tol"_a)
       .def("evolve", evolve, "state"_a.noconvert(), "start"_a, "times"_a, "out"_a.noconvert(),
            py::kw_only(), "tol"_a = 1e-8, "propagator"_a = "auto", "scale"_a = 0.0,
            "drives"_a = py::tuple(), "monitor"_a = py::none(), "on_pause"_a = py::none())

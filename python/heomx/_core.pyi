@@ -198,6 +198,8 @@ class Solver:
         """The time derivative of a packed state. With `working`, both are in the working form."""
     def convert(self, state: _Real, into_working: bool) -> None:
         """To or from the kernel's own order and basis, in place. It is a real orthogonal map."""
+    def applications(self, duration: float, tol: float) -> float:
+        """Roughly how many a run takes that goes step by step."""
     def evolve(
         self,
         state: _Real,

@@ -1,6 +1,6 @@
 """The solver that users hold. It documents, and forwards to functions of its Problem."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, Literal, overload
 
 import numpy as np
@@ -15,8 +15,11 @@ from heomx._hierarchy.state import State
 from heomx._hierarchy.truncations import Truncation
 from heomx._observables import pulse_sequences
 from heomx._observables.correlation import correlation
+from heomx._observables.dynamical_map import dynamical_map
 from heomx._observables.generator import generator
 from heomx._observables.heat_currents import heat_currents
+from heomx._observables.integral import integral
+from heomx._observables.rates import rates
 from heomx._observables.spectra import Spectrum
 from heomx._observables.steady_state import steady_state
 from heomx._physics.model import Model
@@ -123,7 +126,7 @@ class HEOM:
         tol: the error allowed to the propagator over the whole run, relative to the trace norm
             of `rho0`. It does not cover the error of the decomposition and truncation.
         propagator: "auto", "arnoldi", "leja", "dense" or "taylor". While a drive is on,
-            "taylor" takes over.
+            "taylor" takes over. "auto" ends a long run in the small space of its slow modes.
         progress: whether a long run shows a bar; by default, in a terminal or notebook.
         checkpoint: a file to save the run to every `checkpoint_every` seconds and on a signal,
             and with `resume` to go on from.
@@ -148,6 +151,44 @@ class HEOM:
         model has no unique steady state, and RuntimeError if the solve does not converge.
         """
         return steady_state(self.problem, tol, max_iterations)
+
+    def integral(
+        self, rho0: MatrixLike | State, tol: float = 1e-8, max_iterations: int = 5000
+    ) -> ComplexArray:
+        """∫₀^∞ (ρ(t) - ρ(∞)) dt from `rho0`, in the time unit, by linear solves.
+
+        If all population ends in traps, the diagonal holds the time spent in each other state, and
+        a jump's yield is rate · Tr(L†L · integral). `tol` is relative to the integral of all ADOs.
+        """
+        return integral(self.problem, rho0, tol, max_iterations)
+
+    def rates(
+        self,
+        groups: Iterable[Any] | None = None,
+        basis: MatrixLike | str | None = None,
+        tol: float = 1e-8,
+        max_iterations: int = 5000,
+    ) -> RealArray:
+        """K[to, from] per time unit, with dP/dt ≈ K P. It warns if rates are a poor picture.
+
+        K conserves population, and has the exact steady populations and the exact difference
+        between the `integral` of the populations from any two starts.
+
+        groups: lists of states, by index or label, that hold each state once. By default every
+            state is alone. A group starts in its own equilibrium.
+        basis: "excitons" for the eigenstates of H from the lowest up, or a matrix of columns.
+        """
+        return rates(self.problem, groups, basis, tol, max_iterations).matrix
+
+    def dynamical_map(
+        self, times: ArrayLike, tol: float = 1e-8, *, progress: bool | None = None
+    ) -> ComplexArray:
+        """The array [time, a, b, c, d] with ρ_ab(t) = Σ map · ρ_cd(0), at `times` ≥ 0.
+
+        The baths are thermal at t = 0. `heomx.qutip.superoperator` converts it for QuTiP.
+        """
+        with result_on_divergence():
+            return dynamical_map(self.problem, times, tol, progress)
 
     def correlation(
         self,

@@ -10,6 +10,9 @@
 namespace heomx::detail {
 namespace {
 
+// A basis of this size costs little to keep orthogonal, so a small problem has long cycles at once.
+constexpr double cached_basis_bytes = 2e6;
+
 // y = factor · P ((L − s) x − b), where a null b is zero.
 void preconditioned(Dynamics& dynamics, Complex shift, const double* x, const double* b,
                     double factor, double* y) {
@@ -67,70 +70,117 @@ class LeastSquares {
   std::vector<std::vector<double>> columns_;
 };
 
+class Gmres {
+ public:
+  Gmres(Dynamics& dynamics, const LinearEquations& equations, double* x, double memory)
+      : dynamics_(dynamics),
+        equations_(equations),
+        x_(x),
+        most_(static_cast<std::size_t>(std::min(memory / dynamics.vector_bytes() - 2, 2000.0))),
+        norm_(dynamics.norm(x)) {
+    require(std::isfinite(norm_) && (norm_ > 0 || equations.right != nullptr),
+            "guess must be finite and not zero");
+    const auto cached = static_cast<std::size_t>(cached_basis_bytes / dynamics.vector_bytes());
+    restart_ = std::min(most_, std::max(usual_solver_vectors / 2 - 1, cached));
+  }
+
+  // A mode slower than the preconditioner knows hides behind a small residual. So a state counts
+  // only once cutting its residual a thousandfold has hardly moved it.
+  SteadyReport solve() {
+    const double tolerance = equations_.tolerance;
+    measure();
+    double moved = HUGE_VAL;
+    for (int checks = 0;;) {
+      const double before = residual_;
+      const bool checking = before <= tolerance;
+      const bool converged = before == 0 || (checking && moved <= tolerance);
+      const double estimate = checking && std::isfinite(moved) ? std::max(before, moved) : before;
+      if (converged || checks > 4 || exhausted()) return {converged, estimate, iterations_};
+      checks += checking ? 1 : 0;
+      const double distance =
+          reach(checking ? before / 1000 : std::max(tolerance / 2, 1e-13 * before));
+      moved = checking && !exhausted() ? distance : HUGE_VAL;
+      // If solving leaves the residual where it was, rounding has set the limit.
+      if (!checking && !(residual_ <= std::max(before / 2, tolerance)))
+        return {false, residual_, iterations_};
+    }
+  }
+
+ private:
+  bool exhausted() const {
+    return iterations_ >= equations_.max_iterations || !std::isfinite(residual_);
+  }
+
+  double* vector(std::size_t j) {
+    if (j == storage_.size()) storage_.push_back(dynamics_.allocate());
+    return storage_[j].data();
+  }
+
+  // Leaves the residual in the first vector.
+  void measure() {
+    preconditioned(dynamics_, equations_.shift, x_, equations_.right, 1, vector(0));
+    length_ = dynamics_.norm(vector(0));
+    if (norm_ == 0) norm_ = length_;
+    residual_ = length_ == 0 ? 0 : length_ / norm_;
+  }
+
+  // Runs cycles until one reckons that it has reached the goal. Returns how far x has moved.
+  double reach(double goal) {
+    double moved = 0;
+    for (bool solved = false; !solved && residual_ > 0 && !exhausted();) {
+      const double before = residual_;
+      moved += cycle(goal);
+      solved = dynamics_.progress <= goal;
+      measure();
+      // Short cycles are cheap, but can stall.
+      if (!solved && residual_ > before / 5) restart_ = std::min(most_, 2 * restart_);
+    }
+    return moved;
+  }
+
+  double cycle(double goal) {
+    Dynamics::Vectors basis{vector(0)};
+    std::vector<double> norms{length_};
+    LeastSquares problem(length_);
+    do {
+      double* w = vector(basis.size());
+      preconditioned(dynamics_, equations_.shift, basis.back(), nullptr, -1 / norms.back(), w);
+      std::vector<double> column = dynamics_.orthogonalize(basis, norms, w);
+      basis.push_back(w);
+      norms.push_back(column.back());
+      dynamics_.progress = problem.add(std::move(column)) / norm_;
+      ++iterations_;
+    } while (dynamics_.progress > goal && basis.size() <= restart_ && !exhausted());
+    std::vector<double> weights = problem.solve();
+    const double moved =
+        std::sqrt(std::inner_product(weights.begin(), weights.end(), weights.begin(), 0.0));
+    for (std::size_t j = 0; j < weights.size(); ++j) weights[j] /= norms[j];
+    basis.back() = x_;
+    weights.push_back(1);
+    norm_ = dynamics_.combine(basis, weights, x_);
+    return moved / norm_;
+  }
+
+  Dynamics& dynamics_;
+  const LinearEquations& equations_;
+  double* x_;
+  std::size_t most_;
+  std::size_t restart_;
+  std::vector<Buffer<double>> storage_;
+  std::size_t iterations_ = 0;
+  /// Of x and of its residual, and their ratio.
+  double norm_;
+  double length_ = 0;
+  double residual_ = 0;
+};
+
 }  // namespace
 
 SteadyReport solve_linear(Dynamics& dynamics, const LinearEquations& equations, double* x,
                           double memory) {
-  const auto [shift, right, tolerance, max_iterations] = equations;
-  const double vector_bytes = dynamics.vector_bytes();
-  check_memory(least_solver_vectors * vector_bytes, memory,
+  check_memory(least_solver_vectors * dynamics.vector_bytes(), memory,
                static_cast<double>(dynamics.generator().set().total), "for its steady state");
-  const auto most = static_cast<std::size_t>(std::min(memory / vector_bytes - 2, 2000.0));
-  std::vector<Buffer<double>> storage;
-  const auto vector = [&](std::size_t j) {
-    if (j == storage.size()) storage.push_back(dynamics.allocate());
-    return storage[j].data();
-  };
-
-  SteadyReport report;
-  std::size_t restart = std::min(most, usual_solver_vectors - 2);
-  double norm = dynamics.norm(x);
-  require(std::isfinite(norm) && (norm > 0 || right != nullptr),
-          "guess must be finite and not zero");
-  bool solved = false;
-  // A mode slower than the preconditioner knows hides behind a small residual. So a state counts
-  // only once a cycle that cuts its residual a thousandfold has hardly moved it.
-  double moved = HUGE_VAL;
-  int checks = 0;
-  for (double previous = HUGE_VAL;;) {
-    preconditioned(dynamics, shift, x, right, 1, vector(0));
-    Dynamics::Vectors basis{vector(0)};
-    std::vector<double> norms{dynamics.norm(vector(0))};
-    if (norm == 0) norm = norms[0];
-    const double residual = norms[0] == 0 ? 0 : norms[0] / norm;
-    const bool checking = residual <= tolerance;
-    report.residual = checking && residual > 0 && checks > 0 ? std::max(residual, moved) : residual;
-    report.converged = residual == 0 || (checking && solved && checks > 0 && moved <= tolerance);
-    // If a solved cycle leaves the residual where it was, rounding has set the limit.
-    const bool stuck =
-        !std::isfinite(residual) || (solved && (checking ? checks > 4 : residual > previous / 2));
-    if (report.converged || stuck || report.iterations >= max_iterations) return report;
-    // Short cycles are cheap, but can stall.
-    if (!solved && residual > previous / 5) restart = std::min(most, 2 * restart);
-    previous = residual;
-    checks += checking ? 1 : 0;
-    const double goal = checking ? residual / 1000 : std::max(tolerance / 4, 1e-13 * residual);
-
-    LeastSquares problem(norms[0]);
-    solved = false;
-    while (!solved && basis.size() <= restart && report.iterations < max_iterations) {
-      double* w = vector(basis.size());
-      preconditioned(dynamics, shift, basis.back(), nullptr, -1 / norms.back(), w);
-      std::vector<double> column = dynamics.orthogonalize(basis, norms, w);
-      basis.push_back(w);
-      norms.push_back(column.back());
-      dynamics.progress = problem.add(std::move(column)) / norm;
-      solved = dynamics.progress <= goal;
-      ++report.iterations;
-    }
-    std::vector<double> weights = problem.solve();
-    moved =
-        std::sqrt(std::inner_product(weights.begin(), weights.end(), weights.begin(), 0.0)) / norm;
-    for (std::size_t j = 0; j < weights.size(); ++j) weights[j] /= norms[j];
-    basis.back() = x;
-    weights.push_back(1);
-    norm = dynamics.combine(basis, weights, x);
-  }
+  return Gmres(dynamics, equations, x, memory).solve();
 }
 
 }  // namespace heomx::detail

@@ -19,7 +19,7 @@ struct LinearEquations {
   std::size_t max_iterations;
 };
 
-/// The fewest vectors with which a solution is sought, and the first choice.
+/// The fewest vectors with which a solution is sought, and how many it usually comes to.
 constexpr std::size_t least_solver_vectors = 12;
 constexpr std::size_t usual_solver_vectors = 32;
 

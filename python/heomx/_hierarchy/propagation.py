@@ -180,25 +180,30 @@ class Run:
         if fault := find_unphysical(self.out[: self.done], self.scale, self.physical):
             what = f"{fault[1]} at t = {model.format_time(self.times[fault[0]])}"
             warn(f"{what}, so the result is not converged. {problem.remedy()}", UnphysicalWarning)
+        states = self.out[: self.done if model.drives else 1] / (self.scale or 1)
         span = float(self.times[-1] - self.times[0])
-        start = self.initial / (self.scale or 1)
-        if error := late_error(model, problem.expansions, start, span):
-            warn(
-                "coherence outlives the horizon of the fitted exponents, so late outputs may be "
-                f"off by about {error:.1g}. Pass horizon={span:g} to Fit."
-            )
-        states: Any = self.out[: self.done if model.drives else 1] / (self.scale or 1)
-        if error := optical_error(problem, states, span):
-            warn(
-                "NZ2 loses its correction on a coherence across an optical gap, so the result may "
-                f"be off by about {error:.1g}. Use closure=TL2(), which keeps it."
-            )
-        if self.stats["error"] > 100 * self.tol:
-            warn(
-                f"the propagator could not keep to tol = {self.tol:g}: it estimates its error at "
-                f"{self.stats['error']:.1g}. Either tol is close to rounding, or the ADOs grew far "
-                "larger than ρ."
-            )
+        warn_of_errors(problem, states, span, self.stats["error"], self.tol)
+
+
+def warn_of_errors(
+    problem: Problem, states: ComplexArray, span: float, estimate: float, tol: float
+) -> None:
+    """Of the fit, the closure and the propagator. `states` begin with the initial one."""
+    if error := late_error(problem.model, problem.expansions, states[0], span):
+        warn(
+            "coherence outlives the horizon of the fitted exponents, so late outputs may be "
+            f"off by about {error:.1g}. Pass horizon={span:g} to Fit."
+        )
+    if error := optical_error(problem, states, span):
+        warn(
+            "NZ2 loses its correction on a coherence across an optical gap, so the result may "
+            f"be off by about {error:.1g}. Use closure=TL2(), which keeps it."
+        )
+    if estimate > 100 * tol:
+        warn(
+            f"the propagator could not keep to tol = {tol:g}: it estimates its error at "
+            f"{estimate:.1g}. Either tol is close to rounding, or the ADOs grew far larger than ρ."
+        )
 
 
 def check_report(

@@ -3,16 +3,22 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
+from heomx._hierarchy.linear import solve
 from heomx._hierarchy.problem import Problem
 from heomx._hierarchy.state import State, product_state, state_of
 from heomx._hierarchy.validity import find_unphysical
+from heomx._physics.couplings import in_basis
 from heomx._support.checks import as_count, as_tolerance
-from heomx._support.errors import SolveError, UnphysicalWarning, warn
-from heomx._support.ram import allocating
+from heomx._support.errors import UnphysicalWarning, warn
 from heomx._support.types import ComplexArray
 
 _EVOLVE = "The long-time state depends on the initial one: use evolve(rho0, times).final."
+
+
+class NotUniqueError(ValueError):
+    """The model has several steady states."""
 
 
 def steady_state(problem: Problem, tol: float = 1e-10, max_iterations: int = 5000) -> State:
@@ -22,29 +28,23 @@ def steady_state(problem: Problem, tol: float = 1e-10, max_iterations: int = 500
     d = problem.model.dimension
     rng = np.random.default_rng(0)
     if _has_symmetry(problem, rng):
-        raise ValueError(
+        raise NotUniqueError(
             "the steady state is not unique: some operator commutes with H and with every "
             f"coupling and jump, so it is conserved. {_EVOLVE}"
         )
 
-    def solve(guess: ComplexArray) -> State:
+    def relax(guess: ComplexArray) -> State:
         packed = product_state(guess, problem.layout).packed
-        with allocating("solving for the steady state"):
-            report = problem.core.solve(packed, tol=tol, max_iterations=max_iterations)
-        if not report.converged:
-            raise SolveError(
-                f"the steady state did not converge: after {report.iterations} iterations the "
-                f"residual is {report.residual:.2g}, above tol = {tol:g}. Raise max_iterations or "
-                "tol, or evolve to a long time, which also shows whether the hierarchy is stable."
-            )
-        return state_of(packed, problem.layout, 1.0, physical=True, residual=report.residual)
+        residual = solve(problem, "the steady state", packed, None, tol, max_iterations)
+        return state_of(packed, problem.layout, 1.0, physical=True, residual=residual)
 
     # Whatever else is conserved, as with two traps, keeps the value it has in the guess.
     ket = rng.normal(size=d) + 1j * rng.normal(size=d)
-    other = solve(np.outer(ket, ket.conj()) / np.vdot(ket, ket).real).rho
-    state = solve(np.diag(np.full(d, 1 / d, complex)))
-    if (gap := np.abs(state.rho - other).max()) > math.sqrt(tol):
-        raise ValueError(
+    plain = _relaxes_plainly(problem)
+    other = None if plain else relax(np.outer(ket, ket.conj()) / np.vdot(ket, ket).real).rho
+    state = relax(np.diag(np.full(d, 1 / d, complex)))
+    if other is not None and (gap := np.abs(state.rho - other).max()) > math.sqrt(tol):
+        raise NotUniqueError(
             f"the steady state is not unique, or is reached too slowly to tell at tol = {tol:g}: "
             f"two guesses led to states that differ by {gap:.2g}. {_EVOLVE}"
         )
@@ -52,6 +52,32 @@ def steady_state(problem: Problem, tol: float = 1e-10, max_iterations: int = 500
         message = f"{fault[1]} in the steady state, so it is not converged. {problem.remedy()}"
         warn(message, UnphysicalWarning)
     return state
+
+
+def _relaxes_plainly(problem: Problem) -> bool:
+    """Whether the golden rule leads from every level to every other, at no very small rate.
+
+    Then nothing else is conserved. A terminator ensures that the hierarchy has those rates.
+    """
+    model, closure = problem.model, problem.closure
+    energies, vectors = np.linalg.eigh(model.hamiltonian)
+    if closure is None or closure.terminator == "none" or model.jumps:
+        return False
+    if not (np.diff(energies) > 1e-4 * np.ptp(energies)).all():
+        return False
+    spectra = {e: e.spectrum(energies[:, None] - energies) for e in set(problem.expansions)}
+    rates = np.zeros(vectors.shape)
+    for bath, expansion in zip(model.baths, problem.expansions, strict=True):
+        rates += np.abs(spectra[expansion]) * np.abs(in_basis(bath.compact_coupling, vectors)) ** 2
+    linked = rates > 1e-6 * rates.max()
+    return _connects_all(linked) and _connects_all(linked.T)
+
+
+def _connects_all(linked: NDArray[np.bool_]) -> bool:
+    reached = np.arange(len(linked)) == 0
+    for _ in linked:
+        reached |= linked[reached].any(axis=0)
+    return bool(reached.all())
 
 
 def _has_symmetry(problem: Problem, rng: np.random.Generator) -> bool:
@@ -79,7 +105,4 @@ def _has_symmetry(problem: Problem, rng: np.random.Generator) -> bool:
     stack /= np.where(sizes > 0, sizes, 1)
     _, basis = np.linalg.eigh(np.tensordot(rng.normal(size=len(stack)), stack, axes=1))
     linked = np.abs(basis.conj().T @ stack @ basis).max(axis=0) > 1e-12
-    reached = np.arange(d) == 0
-    for _ in range(d):
-        reached |= linked[reached].any(axis=0)
-    return not reached.all()
+    return not _connects_all(linked)

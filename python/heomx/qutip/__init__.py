@@ -33,6 +33,7 @@ from qutip.solver.heom import (
     UnderDampedBath,
 )
 
+from heomx.qutip._maps import superoperator
 from heomx.qutip._shortcuts import HSolverDL, heomsolve
 from heomx.qutip._solver import HEOMSolver
 
@@ -52,4 +53,5 @@ __all__ = [
     "LorentzianPadeBath",
     "UnderDampedBath",
     "heomsolve",
+    "superoperator",
 ]
