@@ -94,6 +94,9 @@ def long_times():
     spread, serial = (s.evolve(np.eye(4)[0], times, tol=1e-10) for s in solvers)
     assert spread.stats["slow_dimension"] > 0
     assert_same(spread.states, serial.states)
+    assert_same(*(s.integral(np.eye(4)[0], tol=1e-12) for s in solvers))
+    solvers = both(mixed_model(2, True), **settings)
+    assert_same(*(s.dynamical_map([1, 300], tol=1e-11) for s in solvers))
 
 
 def spectra():

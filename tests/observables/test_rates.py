@@ -113,7 +113,7 @@ def test_a_slow_hot_bath_gives_marcus(drive):
     k = hx.HEOM(model, hx.Matsubara(0), hx.Depth(80)).rates()
     barrier = (reorganization - drive) ** 2 / (4 * reorganization * temperature)
     marcus = coupling**2 * np.sqrt(np.pi / (reorganization * temperature)) * np.exp(-barrier)
-    assert k[1, 0] == pytest.approx(marcus, rel=1e-9)
+    assert k[1, 0] == pytest.approx(marcus, rel=0.1)  # its corrections are of order ω_D / T
 
 
 def test_weak_bath_coupling_gives_the_golden_rule_among_excitons():

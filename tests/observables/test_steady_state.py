@@ -84,8 +84,23 @@ TRAPS = [hx.Jump(np.outer(np.eye(3)[j], np.eye(3)[0]), 0.5) for j in (1, 2)]
         qubit(DEBYE, rotated(block_diag(H, 2 * SX)), rotated(block_diag(SZ, SZ))),
         qubit(DEBYE, rotated(np.kron(H, np.eye(2))), rotated(np.kron(SZ, np.eye(2)))),
         qubit(DEBYE, np.diag([1.0, 0, 0.3]), np.diag([1, 0, 0]), jumps=TRAPS),
+        qubit(
+            DEBYE,
+            rotated(np.diag([1.0, 0, 0.3])),
+            rotated(np.diag([1, 0, 0])),
+            jumps=[hx.Jump(rotated(trap.operator), trap.rate) for trap in TRAPS],
+        ),
     ],
-    ids=["commuting", "H = 0", "λ = 0", "no bath", "two blocks", "spectator", "two traps"],
+    ids=[
+        "commuting",
+        "H = 0",
+        "λ = 0",
+        "no bath",
+        "two blocks",
+        "spectator",
+        "two traps",
+        "rotated traps",
+    ],
 )
 def test_says_when_it_is_not_unique(model):
     with pytest.raises(ValueError, match="not unique"):

@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <cmath>
 #include <numeric>
+#include <optional>
 
 #include "support/checks.hpp"
 
@@ -76,7 +77,7 @@ class Gmres {
       : dynamics_(dynamics),
         equations_(equations),
         x_(x),
-        most_(static_cast<std::size_t>(std::min(memory / dynamics.vector_bytes() - 2, 2000.0))),
+        most_(static_cast<std::size_t>(std::min(memory / dynamics.vector_bytes() - 3, 2000.0))),
         norm_(dynamics.norm(x)) {
     require(std::isfinite(norm_) && (norm_ > 0 || equations.right != nullptr),
             "guess must be finite and not zero");
@@ -90,11 +91,21 @@ class Gmres {
     const double tolerance = equations_.tolerance;
     measure();
     double moved = HUGE_VAL;
+    std::optional<Buffer<double>> fallback;
     for (int checks = 0;;) {
       const double before = residual_;
       const bool checking = before <= tolerance;
       const bool converged = before == 0 || (checking && moved <= tolerance);
       const double estimate = checking && std::isfinite(moved) ? std::max(before, moved) : before;
+      if (checks > 4 && checking && moved > 1e-3 && fallback) {
+        dynamics_.combine({fallback->data()}, {1.0}, x_);
+        return {true, before, iterations_};
+      }
+      // Among several stationary states, solving for mere rounding wanders from one to another.
+      if (before < 1e-13 && equations_.right == nullptr && !fallback && !converged) {
+        fallback = dynamics_.allocate();
+        dynamics_.combine({x_}, {1.0}, fallback->data());
+      }
       if (converged || checks > 4 || exhausted()) return {converged, estimate, iterations_};
       checks += checking ? 1 : 0;
       const double distance =

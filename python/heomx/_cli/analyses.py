@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 
 from heomx._cli import optical
+from heomx._cli.kinetics import integral_table, map_table, rates_table
 from heomx._hierarchy.state import State
 from heomx._hierarchy.trajectory import Trajectory
 from heomx._inputs import schema
 from heomx._inputs.reading import Input
+from heomx._observables.rates import as_groups
 from heomx._solver import HEOM
 from heomx._storage.results import unit_names
 from heomx._storage.tables import Table
@@ -151,6 +153,20 @@ def plan(source: Input) -> dict[str, Callable[[Solved], Table]]:
     for position, section in enumerate(file.correlations):
         require(section.state, "correlations", position, "state")
         planned[f"correlation_{position + 1}"] = partial(_correlation, section)
+    for name in "integral", "rates":
+        if file.drives and getattr(file, name) is not None:
+            raise source.error([name], "a model with drives has no long-time limit")
+    if (integral := file.integral) is not None:
+        require(integral.state, "integral", "state")
+        planned["integral"] = lambda x: integral_table(integral, x.solver, x.state(integral.state))
+    if (rates := file.rates) is not None:
+        try:
+            as_groups(source.model, rates.groups, rates.basis)
+        except ValueError as error:
+            raise source.error(["rates"], str(error)) from None
+        planned["rates"] = lambda solved: rates_table(rates, solved.solver)
+    if (dynamical_map := file.dynamical_map) is not None:
+        planned["dynamical_map"] = lambda solved: map_table(dynamical_map, solved.solver)
     if file.spectra is not None:
         if file.drives:
             raise source.error(["spectra"], "a model with drives has no linear spectrum")

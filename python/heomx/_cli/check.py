@@ -84,6 +84,12 @@ def _memory(source: Input, problem: Problem, ranks: int, parts: int) -> tuple[fl
         # The response keeps the start of each stretch beside the propagator's vectors.
         kept = 16 * estimate.n_ados * components * model.dimension / ranks
         needed = max(needed, held + estimate.bytes() + kept)
+    if file.integral is not None or file.rates is not None:
+        states.append("steady")
+        held += 3 * vector  # the steady state, a start, and their difference
+    if file.dynamical_map is not None:
+        output = 32 * len(file.dynamical_map.time) * model.dimension**4
+        needed = max(needed, problem.least_bytes("auto", 2) + output)
     if file.spectra and file.spectra.emission:
         states.append(file.spectra.state)
     least, most = (max(needed, size) for size in optical.memory(source, problem, ranks))

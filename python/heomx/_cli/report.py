@@ -114,3 +114,5 @@ def show(table: Table) -> None:
     say("\n\n".join("\n".join(block) for block in blocks))
     for name, value in table.details.get("expect", {}).items():
         say(f"  ⟨{name}⟩ = {value:.6g}")
+    for number, value in enumerate(table.details.get("yields", ()), 1):
+        say(f"  yield of jump {number} = {value:.6g}")

@@ -107,7 +107,7 @@ def _scales(name: str, source: Input) -> dict[str, Any]:
     file, model = source.sections, source.model
     sections: dict[str, Any] = {f"correlation_{i}": x for i, x in enumerate(file.correlations, 1)}
     section: Any = sections.get(name) or getattr(file, name, None)
-    span = float(section.time[-1]) if name in sections else 0.0
+    span = float(section.time[-1]) if hasattr(section, "time") else 0.0
     if source.times is not None and str(getattr(section, "state", "")) == "final":
         span += float(np.ptp(source.times))
     for key in ("t2", "waiting_times"):

@@ -122,6 +122,8 @@ class Run:
                 self.progress.show((now - times[0]) / span, f"t = {model.format_time(now)}")
             return "proceed" if poll is None else poll()
 
+        done, before, begun = self.done, dict(self.stats), time.perf_counter()
+
         def record(report: "_core.Report") -> None:
             self.done = done + report.outputs
             self.time = float(times[-1]) if report.status == "finished" else report.time * hbar
@@ -139,7 +141,6 @@ class Run:
             paused()
             begun += time.perf_counter() - since
 
-        done, before, begun = self.done, dict(self.stats), time.perf_counter()
         remaining = times[self.done :] / hbar
         # The core spreads its tolerance over what is left, so pauses must not renew it.
         share = max((times[-1] - self.time) / (times[-1] - times[0]), 1e-6) if self.done else 1.0
@@ -180,7 +181,7 @@ class Run:
         if fault := find_unphysical(self.out[: self.done], self.scale, self.physical):
             what = f"{fault[1]} at t = {model.format_time(self.times[fault[0]])}"
             warn(f"{what}, so the result is not converged. {problem.remedy()}", UnphysicalWarning)
-        states = self.out[: self.done if model.drives else 1] / (self.scale or 1)
+        states: Any = self.out[: self.done if model.drives else 1] / (self.scale or 1)
         span = float(self.times[-1] - self.times[0])
         warn_of_errors(problem, states, span, self.stats["error"], self.tol)
 

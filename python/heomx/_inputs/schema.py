@@ -206,6 +206,23 @@ def _state(value: object, info: ValidationInfo) -> str | ComplexArray:
     return str(value) if is_named else values.operator(value, info)
 
 
+def _groups(value: object) -> Any:
+    """A number is a label here, as everywhere in a file, and never an index."""
+    if not isinstance(value, list | dict):
+        raise ValueError(f'expected lists of states, such as [["1", "2"], ["3"]], got {value!r}')
+
+    def labels(group: object) -> list[str]:
+        return list(map(str, group if isinstance(group, list) else [group]))
+
+    if isinstance(value, dict):
+        return {name: labels(group) for name, group in value.items()}
+    return [labels(group) for group in value]
+
+
+def _basis(value: object, info: ValidationInfo) -> str | ComplexArray:
+    return "excitons" if value == "excitons" else values.operator(value, info)
+
+
 def _bytes(value: object) -> int:
     if isinstance(value, str):
         with contextlib.suppress(ValueError):
@@ -284,18 +301,19 @@ class Method(Section):
 
 
 class Grid(Section):
-    """Evenly spaced points, by their number or their step, or a list of them."""
+    """Points by their number or their step, at even or logarithmic spacing, or a list of them."""
 
     start: float = 0.0
     stop: float | None = None
     points: Annotated[int, Field(ge=2)] | None = None
     step: Annotated[float, Field(gt=0)] | None = None
+    spacing: Literal["linear", "log"] = "linear"
     values: Annotated[Any, _columns("values")] = None
 
     def build(self) -> RealArray:
         self.only_one_of("stop", "values")
         if self.stop is None:
-            if others := self.model_fields_set & {"start", "points", "step"}:
+            if others := self.model_fields_set & {"start", "points", "step", "spacing"}:
                 raise KeyFault("values already fix the points", others.pop())
             return as_times(self.values[0], "values")
         if self.stop <= self.start:
@@ -305,6 +323,13 @@ class Grid(Section):
         if steps >= MAX_TIMES:
             cause = f"this gives more points than the limit of {MAX_TIMES:,}"
             raise KeyFault(cause, "step" if self.step else "points")
+        if self.spacing == "log":
+            if self.step is not None:
+                raise KeyFault("logarithmic spacing takes points, not a step", "step")
+            if self.start <= 0:
+                cause = "logarithmic spacing needs a start above 0, for its first point"
+                raise KeyFault(cause, "start" if "start" in self.model_fields_set else "spacing")
+            return as_times(np.geomspace(self.start, self.stop, int(steps) + 1))
         if self.step is None:
             return as_times(np.linspace(self.start, self.stop, int(steps) + 1))
         inner = self.start + self.step * np.arange(np.ceil(steps * (1 - 1e-12)))
@@ -328,24 +353,47 @@ class Time(Grid):
         str, AfterValidator(lambda name: as_choice(name, "propagator", PROPAGATORS))
     ] = "auto"
 
+    def build(self) -> RealArray:
+        """A logarithm has no place for the initial state, so that gets the time 0."""
+        times = super().build()
+        return np.append(0.0, times) if self.spacing == "log" else times
+
 
 class SteadyState(Section):
     tol: Tolerance = 1e-10
     max_iterations: Annotated[int, Field(ge=1, lt=2**31)] = 5000
 
 
-class Correlation(Section):
-    a: Operator
-    b: Operator
+class Integral(SteadyState):
+    tol: Tolerance = 1e-8
+    state: Annotated[Any, PlainValidator(_state)] = "initial"
+
+
+class Rates(SteadyState):
+    tol: Tolerance = 1e-8
+    groups: Annotated[Any, PlainValidator(_groups)] = None
+    basis: Annotated[Any, PlainValidator(_basis)] = None
+
+
+class FromZero(Section):
     time: Points
-    state: Annotated[Any, PlainValidator(_state)] = "steady"
-    name: Name = "⟨A(t) B⟩"
 
     @model_validator(mode="after")
     def _check_time(self) -> Self:
         if self.time[0] < 0:
             raise KeyFault(f"times must not be negative, got {self.time[0]:g}", "time")
         return self
+
+
+class DynamicalMap(FromZero):
+    tol: Tolerance = 1e-8
+
+
+class Correlation(FromZero):
+    a: Operator
+    b: Operator
+    state: Annotated[Any, PlainValidator(_state)] = "steady"
+    name: Name = "⟨A(t) B⟩"
 
 
 class HeatCurrents(Section):
@@ -467,6 +515,9 @@ class File(Section):
     steady_state: SteadyState | None = None
     correlations: Annotated[list[Correlation], Listed] = Field(default_factory=list)
     heat_currents: HeatCurrents | None = None
+    integral: Integral | None = None
+    rates: Rates | None = None
+    dynamical_map: DynamicalMap | None = None
     spectra: Spectra | None = None
     circular_dichroism: CircularDichroism | None = None
     response: Response | None = None

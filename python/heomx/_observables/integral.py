@@ -47,18 +47,18 @@ class Relaxation:
         else:
             trace = complex(state.rho.trace())
             end = self.steady * (trace if len(state.packed) == 2 else trace.real)
-            limit, area = end.rho, self._rho(self._solve((end - state).packed, self.tol))
+            limit, area = end.rho, self._rho(self._solve((end - state).packed))
         return limit, area * self.problem.model.hbar
 
     def average(self, start: ComplexArray, time: float) -> ComplexArray:
-        """Roughly ∫₀^∞ ρ(t) exp(-t / time) dt / time."""
+        """∫₀^∞ ρ(t) exp(-t / time) dt / time."""
         rate = self.problem.model.hbar / time
         packed = product_state(start, self.problem.layout).packed
-        return -rate * self._rho(self._solve(packed, max(self.tol, 1e-3), rate))
+        return -rate * self._rho(self._solve(packed, rate))
 
-    def _solve(self, right: RealArray, tol: float, shift: float = 0) -> RealArray:
+    def _solve(self, right: RealArray, shift: float = 0) -> RealArray:
         x = np.zeros_like(right)
-        solve(self.problem, "the integral", x, right, tol, self.max_iterations, shift)
+        solve(self.problem, "the integral", x, right, self.tol, self.max_iterations, shift)
         return x
 
     def _rho(self, packed: RealArray) -> ComplexArray:
@@ -79,7 +79,7 @@ class Relaxation:
             return self._rho(x), area
         time, step, before, total = 0.0, 1e3 / speed, math.inf, 0.0
         for _ in range(_MOST_STEPS):
-            change = self._solve(-core.apply(x), self.tol, 1 / step)
+            change = self._solve(-core.apply(x), 1 / step)
             moved = self._norm(change)
             if moved <= 1e-15 * speed * step * size:  # rounding
                 return self._rho(x), area

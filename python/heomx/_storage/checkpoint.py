@@ -55,6 +55,7 @@ class Checkpoints:
         A failed write leaves the last checkpoint as it was, and is no reason to give up the run.
         """
         run, extra, failing = self.run, {"start": self.start}, False
+        due = time.monotonic() + every
 
         def poll() -> Action:
             return "stop" if signals.caught else "pause" if time.monotonic() > due else "proceed"
@@ -75,7 +76,6 @@ class Checkpoints:
                 signals.release()
             due = time.monotonic() + every
 
-        due = time.monotonic() + every
         with HeldSignals(self.ranks) as signals:
             while run.done < len(run.times):
                 run.advance(poll, save)

@@ -31,7 +31,8 @@ class Table:
 
     def compared(self) -> NDArray[Any]:
         """The numbers that an error estimate is about."""
-        return np.asarray(self.details.get("rho", list(self.columns.values())))
+        whole = [self.details[key] for key in ("rho", "integral", "map") if key in self.details]
+        return np.asarray(whole[0] if whole else list(self.columns.values()))
 
     def summary(self) -> "Table":
         """For the screen."""

@@ -17,9 +17,8 @@ def superoperator(
     """
     array = as_complex(dynamical_map, "dynamical_map")
     if array.ndim not in (4, 5) or len(set(array.shape[-4:])) != 1:
-        raise ValueError(
-            f"dynamical_map must have the shape (d, d, d, d) or (time, d, d, d, d), got {array.shape}"
-        )
+        shapes = "(d, d, d, d) or (time, d, d, d, d)"
+        raise ValueError(f"dynamical_map must have the shape {shapes}, got {array.shape}")
     if array.ndim == 5:
         return [superoperator(one, dims) for one in array]
     d = len(array)

@@ -1,0 +1,38 @@
+"""The tables of [integral], [rates] and [dynamical_map]."""
+
+from typing import Any
+
+import numpy as np
+
+from heomx._inputs import schema
+from heomx._observables.rates import rates
+from heomx._solver import HEOM
+from heomx._storage.results import unit_names
+from heomx._storage.tables import Table
+
+
+def integral_table(section: schema.Integral, solver: HEOM, state: Any) -> Table:
+    model = solver.model
+    integral = solver.integral(state, section.tol, section.max_iterations)
+    yields = [x.rate * np.vdot(x.operator, x.operator @ integral).real for x in model.jumps]
+    details = {"integral": integral, "yields": np.array(yields), "state": section.state}
+    name = f"integral of the population ({unit_names(model)[1]})"
+    return Table(name, "state", np.array(model.labels), {name: integral.diagonal().real}, details)
+
+
+def rates_table(section: schema.Rates, solver: HEOM) -> Table:
+    options = section.tol, section.max_iterations
+    matrix, names, deviation = rates(solver.problem, section.groups, section.basis, *options)
+    columns = {f"from {name}": column for name, column in zip(names, matrix.T, strict=True)}
+    details = {"matrix": matrix, "deviation": deviation}
+    quantity = f"rate (per {unit_names(solver.model)[1]})"
+    return Table(quantity, "to", np.array(names), columns, details)
+
+
+def map_table(section: schema.DynamicalMap, solver: HEOM) -> Table:
+    found = solver.dynamical_map(section.time, section.tol)
+    columns = dict(zip(solver.model.labels, np.einsum("taaaa->at", found).real, strict=True))
+    axis = f"time ({unit_names(solver.model)[1]})"
+    return Table(
+        "population left in the initial state", axis, section.time, columns, {"map": found}
+    )
