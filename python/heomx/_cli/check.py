@@ -44,7 +44,7 @@ def execute(options: argparse.Namespace) -> Exit:
         slower = "slower waiting times" if waits else "a slower solve for the steady state"
         memory += f", or {format_bytes(least)} with {slower}"
     report.line("Memory" if options.ranks == 1 else "Memory a rank", memory)
-    state = 8 * saved_parts * problem.estimate.n_ados * model.dimension**2
+    state = 8 * saved_parts * problem.estimate.n_elements
     report.line("Checkpoint", f"{format_bytes(state + output)}; allow three times that on disk")
     report.describe_set_up(set_up)
     span = 0 if times is None else times[-1] - times[0]
@@ -69,7 +69,7 @@ def execute(options: argparse.Namespace) -> Exit:
 def _memory(source: Input, problem: Problem, ranks: int, parts: int) -> tuple[float, float]:
     """The least and the usual bytes of one rank, at the largest stage of the run."""
     file, model = source.sections, problem.model
-    vector = 8 * problem.estimate.n_ados * model.dimension**2 / ranks
+    vector = 8 * problem.estimate.n_elements / ranks
     needed = problem.least_bytes(source.options.get("propagator", "auto"), parts)
     # The tables, and the end of the dynamics, stay in memory during the analyses.
     held = problem.estimate.bytes(parts=0) + (0 if source.times is None else parts * vector)

@@ -15,6 +15,7 @@ from heomx._physics.couplings import diagonal_of
 from heomx._physics.model import Model
 from heomx._support.by_value import ByValue
 from heomx._support.checks import as_matrix, as_tolerance, check_dimension, frozen
+from heomx._support.errors import warn
 from heomx._support.types import ComplexArray, RealArray
 
 # Weak modes and far states count for more than their size, as they carry detailed balance. This
@@ -73,13 +74,20 @@ class Local(ByValue, Truncation):
         accuracy = min(3 * self.threshold, 0.01)
         return Rule("local", Nearness(_table(costs / budget), distances, accuracy, pairs))
 
-    def outgrown(self, states: ComplexArray) -> float:
-        """The largest element of these ρ that is far above its size, or 0 if none matters."""
-        if self.sizes is None:
-            return 0.0
-        reached = largest_elements(states)
-        largest = float(reached[reached > _LEEWAY * self.sizes].max(initial=0))
-        return largest if largest > _LEEWAY * self.threshold else 0.0
+
+def warn_if_outgrown(truncation: Truncation, states: ComplexArray, scale: float) -> None:
+    """Warn if an element of these ρ matters and is far above the size that Local was given."""
+    if not isinstance(truncation, Local) or truncation.sizes is None or not scale:
+        return
+    reached = largest_elements(states) / scale
+    reached[reached <= _LEEWAY * truncation.sizes] = 0
+    if reached.max() > _LEEWAY * truncation.threshold:
+        a, b = divmod(int(reached.argmax()), len(reached))
+        warn(
+            f"element [{a}, {b}] of ρ reached {reached[a, b]:.1g}, but Local was given the size "
+            f"{truncation.sizes[a, b]:.1g} for it, so its ADOs were left out. Sizes suit one "
+            "initial state and span; leave them out, or run converge again."
+        )
 
 
 def largest_elements(states: ComplexArray) -> RealArray:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from heomx import _core
 from heomx._expansion.horizon import late_error
 from heomx._hierarchy.layout import Layout
+from heomx._hierarchy.local import warn_if_outgrown
 from heomx._hierarchy.optical_gap import optical_error
 from heomx._hierarchy.problem import Problem
 from heomx._hierarchy.state import State, as_initial, needed_parts, product_state, state_of
@@ -176,12 +177,13 @@ class Run:
         return values.real.copy() if len(self.packed) == 1 and is_hermitian(observable) else values
 
     def warn_of_doubts(self) -> None:
-        """Give at most one warning each about physics, fit, closure and propagation."""
+        """Give at most one warning each about physics, fit, closure, truncation and propagation."""
         problem, model = self.problem, self.problem.model
         if fault := find_unphysical(self.out[: self.done], self.scale, self.physical):
             what = f"{fault[1]} at t = {model.format_time(self.times[fault[0]])}"
             warn(f"{what}, so the result is not converged. {problem.remedy()}", UnphysicalWarning)
         states: Any = self.out[: self.done if model.drives else 1] / (self.scale or 1)
+        warn_if_outgrown(problem.truncation, self.out[: self.done], self.scale)
         span = float(self.times[-1] - self.times[0])
         warn_of_errors(problem, states, span, self.stats["error"], self.tol)
 

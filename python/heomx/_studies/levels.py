@@ -11,9 +11,11 @@ from heomx._expansion.sources import is_empty, source_of
 from heomx._hierarchy.problem import Decompositions, Problem
 from heomx._hierarchy.truncations import Depth
 from heomx._physics.bath import Bath
+from heomx._physics.couplings import levels_of
 from heomx._physics.model import Model
 from heomx._studies.common_noise import noise_of
 from heomx._studies.guess import Guess
+from heomx._support.types import ComplexArray
 
 _STEP = 3.0  # neighbouring levels differ in error by at least this factor
 _FEW = 2  # so few Padé terms are taken without asking whether a fit would need fewer
@@ -21,6 +23,7 @@ _FEW_POLES = 5  # of J, unless it has more than these
 _MOST_POLES = 40
 _MOST_PADE = 24
 _MOST_FITTED = 60
+_MANY_BATHS = 10
 
 
 class Plan(NamedTuple):
@@ -29,12 +32,14 @@ class Plan(NamedTuple):
     endless: whether its rates count after that too.
     in_step: whether all baths are refined together. The guesses tell which bath matters most to
         ρ(t), but a heat current, say, may hang on another.
+    start: the ρ that the dynamics begins with, if that is all that will be computed.
     """
 
     probe: Model
     duration: float
     endless: bool = False
     in_step: bool = False
+    start: ComplexArray | None = None
 
 
 class Choice(NamedTuple):
@@ -76,15 +81,13 @@ class Levels:
 
     def __init__(self, plan: Plan, is_late: Callable[[], bool]) -> None:
         """Once `is_late`, no fit is refined any further."""
-        model, duration, endless, self._in_step = plan
-        baths = [_stand_in(bath, model) for bath in model.baths]
-        guesses = [Guess(model, bath, duration, endless) for bath in baths]
-        self._baths = [
-            _Options(model, bath, duration, guess, is_late)
-            for bath, guess in zip(baths, guesses, strict=True)
-        ]
+        model, duration, endless, self._in_step, _ = plan
+        baths = _pooled([_stand_in(bath, model) for bath in model.baths])
+        guesses = {x: Guess(model, x, duration, endless) for x in dict.fromkeys(baths)}
+        options = {x: _Options(model, x, duration, guesses[x], is_late) for x in guesses}
+        self._baths = [options[bath] for bath in baths]
         # Only fits of structured baths have modes that are sharper than the system's lines.
-        width = max((guess.linewidth for guess in guesses), default=0.0)
+        width = max((guess.linewidth for guess in guesses.values()), default=0.0)
         self.linewidth = float(f"{width:.2g}") or None
 
     def within(self, error: float) -> Level:
@@ -177,6 +180,17 @@ def _stand_in(bath: Bath, model: Model) -> Bath:
     """
     equal = (x for x in model.baths if x.compact_coupling.any() and noise_of(x) == noise_of(bath))
     return bath if bath.compact_coupling.any() else next(equal, bath)
+
+
+def _pooled(baths: list[Bath]) -> list[Bath]:
+    """In a large aggregate, one bath stands for all that differ from it only in their site."""
+    if len(baths) < _MANY_BATHS:
+        return baths
+    kinds = [(noise_of(x), levels_of(x.compact_coupling).tobytes()) for x in baths]
+    groups: dict[object, list[Bath]] = {}
+    for kind, bath in zip(kinds, baths, strict=True):
+        groups.setdefault(kind, []).append(bath)
+    return [groups[kind][len(groups[kind]) // 2] for kind in kinds]
 
 
 def _first_within(series: Iterator[Choice], error: float) -> Choice:

@@ -13,13 +13,15 @@ import numpy as np
 
 from heomx._hierarchy.closures import TL2
 from heomx._hierarchy.importance import Importance, Mode, weigh_modes
+from heomx._hierarchy.local import Local
 from heomx._hierarchy.problem import Problem
 from heomx._hierarchy.truncations import Depth
-from heomx._studies import estimates
+from heomx._studies import aggregates, estimates
 from heomx._studies.levels import Level, Levels
 from heomx._studies.tasks import Outcome
 from heomx._studies.trials import OutOfBudget, Trial, Trials
 from heomx._support.checks import as_tolerance
+from heomx._support.types import RealArray
 
 _LEAST_TOL = 1e-10
 _FIRST_GUESS = 0.3  # the share of tol that the first decompositions are to leave
@@ -32,8 +34,9 @@ _DEEPEST = 700.0  # -log of the least threshold, which a float can just hold
 
 class Setting(NamedTuple):
     level: Level
-    depth: float  # -log of the importance threshold
+    depth: float  # -log of the threshold
     closure: TL2
+    local: Local | None = None  # the truncation, for an aggregate
 
 
 @dataclass(frozen=True)
@@ -68,6 +71,7 @@ class Search:
         plan = trials.task.plan()
         self.probe, self.duration = plan.probe, plan.duration
         self.levels = Levels(plan, trials.is_late)
+        self.start = plan.start
         self.changes: list[float] = []  # between successive truncations
         self.latest: Answer | None = None
         self.spare: Answer | None = None  # the truncation before, if that was as good
@@ -90,13 +94,30 @@ class Search:
                 yield self._problem(setting := self._deeper(setting))
 
     def _start(self) -> Setting:
-        return Setting(self.levels.within(_FIRST_GUESS * self.tol), 0.0, TL2())
+        setting = Setting(self.levels.within(_FIRST_GUESS * self.tol), 0.0, TL2())
+        if not aggregates.is_aggregate(self.probe, with_sizes=self.start is not None):
+            return setting
+        rough = Local(0.1, self._scout())
+        # Two steps lead from the first trial to the first that can be trusted.
+        threshold = aggregates.deep_enough(rough, self.tol) * aggregates.STEP**3 / 1.1
+        return setting._replace(local=replace(rough, threshold=min(threshold, 0.2)))
+
+    def _scout(self) -> RealArray | None:
+        """The sizes of ρ's elements, from a run in which few of them have any ADOs."""
+        if self.start is None:
+            return None
+        decomposition = self.levels.within(math.inf).decomposition
+        for sizes in (np.abs(self.start) / (np.abs(self.start).max() or 1), None):
+            problem = Problem(self.probe, decomposition, Local(0.1, sizes), TL2())
+            if (states := self.trials.scout(problem)) is not None:
+                return aggregates.sizes_from(states, self.probe, self.duration)
+        return None
 
     def _converge(self) -> Answer:
         setting, tol = self._start(), self.tol
         while True:
             answer = self._deepen(setting)
-            if self.duration == 0 or self._problem(answer.setting).estimate.n_ados == 1:
+            if self.duration == 0 or self._has_no_modes(answer):
                 # The baths have no time to act, or nothing to act on.
                 return self._accept(replace(answer, truncation_error=0, terms_error=0))
             if answer.truncation_error <= 0.8 * tol and self._is_deep(answer):
@@ -110,6 +131,11 @@ class Search:
                 if answer.truncation_error < min(answer.error, 0.01) / 100:
                     self._require_room(answer)
             setting = (self.latest or answer).setting
+
+    def _has_no_modes(self, answer: Answer) -> bool:
+        if answer.setting.local is not None:  # which may just have left them all out so far
+            return self._problem(answer.setting).layout.modes == 0
+        return self._problem(answer.setting).estimate.n_ados == 1
 
     def _best(self) -> Answer:
         """What there is when the budget has run out."""
@@ -130,8 +156,13 @@ class Search:
 
         The ADOs of a strong mode do not fall off at first, so one small step proves nothing there.
         """
-        strong = self._strongest(self._problem(answer.setting)).strength > 1
-        return answer.setting.depth >= -math.log(self.tol) and len(self.changes) > strong
+        setting = answer.setting
+        strong = setting.local is not None or self._strongest(self._problem(setting)).strength > 1
+        return setting.depth >= self._least_depth(answer) and len(self.changes) > strong
+
+    def _least_depth(self, answer: Answer) -> float:
+        local = answer.setting.local
+        return -math.log(self.tol if local is None else aggregates.deep_enough(local, self.tol))
 
     def _require_room(self, answer: Answer) -> None:
         """With the truncation settled, give up if nothing else can be refined."""
@@ -144,7 +175,8 @@ class Search:
             )
 
     def _problem(self, setting: Setting) -> Problem:
-        truncation = Importance(float(f"{math.exp(-setting.depth):.1e}"), self.levels.linewidth)
+        threshold = float(f"{math.exp(-setting.depth):.1e}")
+        truncation = setting.local or Importance(threshold, self.levels.linewidth)
         return Problem(self.probe, setting.level.decomposition, truncation, setting.closure)
 
     def _try(self, setting: Setting, runs: float = 1) -> Answer | None:
@@ -164,6 +196,8 @@ class Search:
 
     def _deeper(self, setting: Setting) -> Setting:
         """Far more ADOs, and a further quantum of the strongest mode, so that no step is idle."""
+        if setting.local is not None:
+            return self._wider(setting, setting.local)
         problem = self._problem(setting._replace(depth=setting.depth or 0.1))
         if (mode := self._strongest(problem)).strength == 0:
             return setting._replace(depth=setting.depth + 1)
@@ -186,6 +220,16 @@ class Search:
         depths = np.linspace(setting.depth, deeper.depth, 13)[1:].tolist()
         steps = (setting._replace(depth=depth) for depth in depths)
         return next(x for x in steps if self._problem(x).estimate.n_ados >= _STRIDE * size)
+
+    def _wider(self, setting: Setting, local: Local) -> Setting:
+        """A lower threshold, with room for wherever the latest trial took the state."""
+        sizes, latest = local.sizes, self.latest
+        if sizes is not None and latest is not None and latest.outcome.scale:
+            reached = latest.outcome.values / latest.outcome.scale
+            sizes = np.maximum(sizes, aggregates.sizes_from(reached, self.probe, self.duration))
+        if (threshold := float(f"{local.threshold / aggregates.STEP:.1e}")) < 1e-30:
+            raise OutOfBudget("the hierarchy cannot be made any deeper")
+        return setting._replace(depth=-math.log(threshold), local=Local(threshold, sizes))
 
     def _stable(self, setting: Setting) -> Answer:
         """The next deeper truncation that does not diverge.
@@ -216,9 +260,13 @@ class Search:
         answer = replace(answer, truncation_error=error)
         if last.setting.level == answer.setting.level:
             answer = replace(answer, terms_error=last.terms_error)
-            if change < self.tol / 30 and last.setting.depth >= -math.log(self.tol):
+            if change < self.tol / 30 and last.setting.depth >= self._least_depth(last):
                 self.spare = replace(last, truncation_error=change + error)
-            if change < 2 * self.tol and growth > 3 and last.trial.n_ados > _LARGE:
+            if (
+                change < 2 * self.tol
+                and (growth > 3 or last.setting.local)
+                and last.trial.n_ados > _LARGE
+            ):
                 self.cheaper = last
         return self._accept(answer)
 

@@ -17,6 +17,7 @@ from heomx._hierarchy.validity import find_unphysical
 from heomx._physics.couplings import levels_of
 from heomx._physics.model import Model
 from heomx._solver import HEOM
+from heomx._studies.aggregates import scouting_times
 from heomx._studies.levels import Plan
 from heomx._support.errors import InstabilityError, SolveError, UnphysicalWarning, describe
 from heomx._support.types import ComplexArray, MatrixLike, RealArray
@@ -50,6 +51,9 @@ class Task(Protocol):
     def solve(self, solver: HEOM, is_late: Callable[[], bool]) -> Outcome | None:
         """None if it was cut short. Raises Failed, from the error that was the cause."""
 
+    def scout(self, solver: HEOM) -> ComplexArray | None:
+        """ρ of unit trace norm at times throughout a plan's dynamics, or None if it diverged."""
+
 
 @dataclass
 class Dynamics:
@@ -63,7 +67,15 @@ class Dynamics:
     progress: bool | None
 
     def plan(self) -> Plan:
-        return Plan(self.model, float(self.times[-1] - self.times[0]))
+        return Plan(self.model, float(self.times[-1] - self.times[0]), start=self.rho0)
+
+    def scout(self, solver: HEOM) -> ComplexArray | None:
+        run = Run(solver.problem, self.rho0, scouting_times(self.times), None, 1e-4, progress=False)
+        try:
+            run.advance()
+        except InstabilityError:
+            return None
+        return run.out / (run.scale or 1)
 
     def solve(self, solver: HEOM, is_late: Callable[[], bool]) -> Outcome | None:
         arguments = self.rho0, self.times, self.observables, self.tol
@@ -93,6 +105,9 @@ class Measurement:
     def plan(self) -> Plan:
         probe = _with_ground_state(self.model)
         return Plan(probe, self.horizon or _lifetime(probe), self.horizon is None, in_step=True)
+
+    def scout(self, solver: HEOM) -> None:
+        """What is measured may depend on any element."""
 
     def solve(self, solver: HEOM, is_late: Callable[[], bool]) -> Outcome:
         with warnings.catch_warnings(record=True) as doubts:

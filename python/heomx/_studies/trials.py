@@ -10,6 +10,7 @@ import numpy as np
 
 from heomx._expansion.decompositions import Fit
 from heomx._hierarchy.importance import Importance
+from heomx._hierarchy.local import Local
 from heomx._hierarchy.problem import Problem
 from heomx._solver import HEOM
 from heomx._storage.trial_log import TrialLog
@@ -17,7 +18,7 @@ from heomx._studies.tasks import Failed, Outcome, Task
 from heomx._support.checks import as_positive
 from heomx._support.mpi import ranks_of
 from heomx._support.ram import format_bytes
-from heomx._support.types import PathLike
+from heomx._support.types import ComplexArray, PathLike
 
 _KEPT = "values", "scale", "noise", "unphysical"  # of an Outcome, in a checkpoint
 
@@ -65,7 +66,7 @@ class Trials:
         self._checked = not self._log.records  # whether the records are known to be of this task
         self.rows: list[Trial] = []
         self._begun = time.monotonic()
-        self._pace = 0.0  # seconds per ADO of the last trial that finished
+        self._pace = 0.0  # seconds per element of the last trial that finished
 
     @property
     def elapsed(self) -> float:
@@ -94,6 +95,13 @@ class Trials:
         self._log.add(key, {"n_ados": trial.n_ados, "note": trial.note} | kept)
         return trial, outcome
 
+    def scout(self, problem: Problem) -> ComplexArray | None:
+        """The task's rough look at where the state goes. It is not a trial, but its time counts."""
+        try:
+            return self.task.scout(self._solver(problem.settings, 0))
+        except MemoryError:
+            return None
+
     def extra(self, trial: Trial, outcome: Outcome) -> Any:
         """That of `outcome`, for which a trial from the checkpoint has to be repeated."""
         if not trial.stored:
@@ -113,7 +121,7 @@ class Trials:
         limit, begun = self._time_limit if timed else math.inf, self.elapsed
         unfit = f"the next trial, of {problem.format_size()}, does not fit in"
         late = OutOfBudget(f"{unfit} what is left of time_limit = {limit:g} s; raise it")
-        if begun + runs * self._pace * problem.estimate.n_ados > limit:
+        if begun + runs * self._pace * problem.estimate.n_elements > limit:
             raise late
         try:
             solver = self._solver(trial.settings, held)
@@ -139,7 +147,7 @@ class Trials:
             raise late
         if outcome is None:
             return None
-        self._pace = (ended - built) / problem.estimate.n_ados
+        self._pace = (ended - built) / problem.estimate.n_elements
         return replace(outcome, **self._ranks.broadcast({x: getattr(outcome, x) for x in _KEPT}))
 
     def _check(self, record: Any, outcome: Outcome | None) -> None:
@@ -157,7 +165,17 @@ class Trials:
         self._checked = True
 
     def table(self) -> str:
-        header = ("", "decomposition", "importance", "ADOs", "seconds", "change", "estimate", "")
+        local = any(isinstance(trial.settings["truncation"], Local) for trial in self.rows)
+        header = (
+            "",
+            "decomposition",
+            "local" if local else "importance",
+            "ADOs",
+            "seconds",
+            "change",
+            "estimate",
+            "",
+        )
         rows = [header, *map(_cells, self.rows)]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         lines = (
@@ -173,7 +191,7 @@ def _cells(trial: Trial) -> tuple[str, ...]:
     return (
         str(trial.number),
         format_decomposition(trial.settings["decomposition"]),
-        f"{truncation.threshold:.1e}" if isinstance(truncation, Importance) else "depth 0",
+        f"{truncation.threshold:.1e}" if isinstance(truncation, Importance | Local) else "depth 0",
         f"{trial.n_ados:,}",
         "stored" if trial.stored else f"{trial.seconds:.2f}",
         "" if trial.change is None else f"{trial.change:.1e} from {trial.against}",
