@@ -24,6 +24,7 @@ FAMILIES = {
     "spectra": (models.monomer, range(15), (1e-2, 1e-3)),
     "stationary": (models.stationary, [n for n in range(45) if n < 9 or n % 5 != 3], (1e-2, 1e-3)),
     "weak": (models.weak, range(12), (1e-2, 1e-3)),
+    "aggregates": (models.aggregate, range(12), (1e-2, 1e-3)),
 }
 TIME_LIMIT = 60
 
@@ -35,7 +36,7 @@ class Outcome(NamedTuple):
     error: float
     estimate: float
     doubt: float  # of the reference
-    n_ados: int
+    n_ados: int  # for Local, the whole ADOs that its elements would fill
     larger: float  # how many times as many ADOs the reference has
     seconds: float
     trials: int
@@ -65,7 +66,8 @@ def search(case, tol):
 def judge(family, tol, references):
     begun = time.process_time()
     found, values, model = search(references.case, tol)
-    seconds, ados = time.process_time() - begun, hx.HEOM(model, **found.settings).n_ados
+    seconds = time.process_time() - begun
+    ados = round(hx.HEOM(model, **found.settings).n_elements / model.dimension**2)
     exact, size, doubt = references.beyond(ados, tol / 10)
     errors = references.distance(values, exact), found.error_estimate, doubt
     trials = sum(line.split()[0].isdigit() for line in found.history.splitlines())

@@ -273,3 +273,34 @@ def weak(seed):
     exact = gap * (up * (1 - upper) - down * upper) if seed % 2 else np.array([upper, 1 - upper])
     kind = f"{'current' if seed % 2 else 'steady state'}, weak {name}"
     return Measurement(hx.Model(np.diag([gap, 0]), baths), measure, kind, exact)
+
+
+def aggregate(seed):
+    """A chain, a ring or a packing in space, with a Debye bath on each site. In cm⁻¹ and fs.
+
+    The larger ones have weaker baths, so that a full hierarchy can still be converged.
+    """
+    rng = np.random.default_rng([15, seed])
+    kind = ("chain", "ring", "packing")[seed % 3]
+    temperature = (300, 77)[seed // 3 % 2]
+    d, reorganization = ((12, 35), (14, 25), (20, 12), (30, 6))[(seed + seed // 3) % 4]
+    if kind == "packing":  # point dipoles on a shaken cubic lattice
+        cells = sorted(np.ndindex(4, 4, 4), key=lambda cell: np.linalg.norm(np.subtract(cell, 1.4)))
+        positions = np.array(cells[:d]) + 0.1 * rng.normal(size=(d, 3))
+        dipoles = rng.normal(size=(d, 3))
+        dipoles /= np.linalg.norm(dipoles, axis=1, keepdims=True)
+        apart = positions[:, None] - positions
+        distances = np.linalg.norm(apart, axis=2) + np.diag(np.full(d, np.inf))
+        along = np.einsum("abx,ax->ab", apart, dipoles) / distances
+        hamiltonian = 60 * (dipoles @ dipoles.T + 3 * along * along.T) / distances**3
+    else:
+        hopping = np.roll(np.eye(d), 1, axis=1) if kind == "ring" else np.eye(d, k=1)
+        hamiltonian = rng.uniform(40, 150) * (hopping + hopping.T)
+    hamiltonian += np.diag(rng.uniform(0, 120) * rng.normal(size=d))
+    density = hx.Debye(reorganization, rng.uniform(100, 200))
+    baths = [hx.Bath(site, density, temperature) for site in np.eye(d)]
+    model = hx.Model(hamiltonian, baths, hx.Units("cm-1", "fs"))
+    ket = np.full(d, d**-0.5) if seed % 4 == 1 else np.eye(d)[rng.integers(d)]
+    times = np.linspace(0, rng.uniform(300, 700), 51)
+    beta = 1 / (model.boltzmann * temperature)
+    return Problem(model, ket, times, f"{kind}, {temperature} K", reorganization, beta)

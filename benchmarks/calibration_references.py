@@ -25,7 +25,10 @@ def compute(case, model, settings, tol=1e-7):
 
 
 class References:
-    """Each solution has three times the ADOs of the last, and finer expansions. All use NZ2."""
+    """Each solution has three times the ADOs of the last, and finer expansions.
+
+    All use NZ2 and whole ADOs.
+    """
 
     def __init__(self, case, cache):
         self.case, self.cache, self.solutions = case, cache, []
@@ -55,6 +58,8 @@ class References:
             return self.case.exact, math.inf, 0.0
         dearer = 4 if self.model.drives or self.relative else 1
         most = MOST_NUMBERS / self.model.dimension**2 / dearer
+        if self.model.dimension >= 12:  # three times the ADOs may not add a tier there
+            most, ados = 6 * most, math.inf
         for step in itertools.count(1):
             (before, _), (values, size) = self._solution(step - 1), self._solution(step)
             change = self.distance(before, values)

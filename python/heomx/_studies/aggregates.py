@@ -11,7 +11,7 @@ STEP = 4.0  # between thresholds; it about trebles the elements
 # An error is up to so many times the threshold, with sizes and without.
 _ERROR_WITH_SIZES, _ERROR_WITHOUT = 15.0, 3.0
 # With fewer baths, the kernels for whole ADOs make up for the elements that they waste.
-_FEWEST_WITH_SIZES, _FEWEST_WITHOUT = 10, 16
+_FEWEST_WITH_SIZES, _FEWEST_WITHOUT = 7, 16
 
 
 def is_aggregate(model: Model, with_sizes: bool) -> bool:

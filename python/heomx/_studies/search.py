@@ -98,7 +98,7 @@ class Search:
         if not aggregates.is_aggregate(self.probe, with_sizes=self.start is not None):
             return setting
         rough = Local(0.1, self._scout())
-        # Two steps lead from the first trial to the first that can be trusted.
+        # The third trial is the first that can be trusted.
         threshold = aggregates.deep_enough(rough, self.tol) * aggregates.STEP**3 / 1.1
         return setting._replace(local=replace(rough, threshold=min(threshold, 0.2)))
 
