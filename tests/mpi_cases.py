@@ -1,6 +1,9 @@
 """Run on every rank by test_mpi.py: `mpi_cases.py NAME` calls the function of that name."""
 
+import os
+import shutil
 import sys
+import tempfile
 
 import numpy as np
 import pytest
@@ -114,6 +117,26 @@ def spectra():
         solvers = both(model, decomposition=hx.Matsubara(1), truncation=hx.Depth(depth), threads=1)
         for measure in measures:
             assert_same(*map(measure, solvers))
+
+
+def local():
+    hamiltonian = np.eye(7, k=1) + np.eye(7, k=-1) + np.diag(np.linspace(0, 2, 7))
+    baths = [hx.Bath(site, hx.Brownian(0.1, 1.5, 0.7), 1.0) for site in np.eye(7)]
+    model, a = hx.Model(hamiltonian, baths), np.eye(7, k=1)
+    settings = {"decomposition": hx.Matsubara(0), "truncation": hx.Local(1e-2)}
+    solvers = both(model, **settings)
+    runs = [s.evolve(a, [0, 1, 3], tol=1e-11) for s in solvers]
+    assert_same(*(run.states for run in runs))
+    assert runs[0].final.packed.size < runs[1].final.packed.size
+    path = WORLD.bcast(tempfile.mkdtemp() if WORLD.rank == 0 else None) + "/run.h5"
+    runs[0].save(path)
+    assert_same(hx.load(path).final.ados, runs[1].final.ados)
+    WORLD.barrier()
+    shutil.rmtree(os.path.dirname(path), ignore_errors=True)
+    products = zip(solvers, (a @ run.final for run in runs), strict=True)
+    assert_same(*(s.evolve(x, [0, 1], tol=1e-11).states for s, x in products))
+    driven = hx.Model(hamiltonian, baths, drives=[hx.Drive(a + a.T, np.cos)])
+    assert_same(*(s.evolve(a @ a.T, [0, 1], tol=1e-11).states for s in both(driven, **settings)))
 
 
 def tight_memory():

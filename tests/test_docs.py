@@ -12,7 +12,7 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "ARCHITECTURE.md", *sorted((ROOT / "docs").glob("*.md"))]
 SCRIPTS = sorted(
     path
-    for pattern in ("*.py", "observables/*.py")
+    for pattern in ("*.py", "observables/*.py", "aggregates/*.py")
     for path in (ROOT / "examples").glob(pattern)
     if path.name != "shared.py"
 )

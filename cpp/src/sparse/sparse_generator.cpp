@@ -35,6 +35,16 @@ std::vector<double> strengths_of(const Space& space, std::size_t bath) {
   return values;
 }
 
+// Σ_c |H_ac| over the other states c.
+std::vector<double> hopping_of(const Space& space) {
+  std::vector<double> sums(space.dimension());
+  for (std::size_t a = 0; a < sums.size(); ++a) {
+    for (std::size_t c = 0; c < sums.size(); ++c)
+      sums[a] += c == a ? 0 : std::abs(space.model.hamiltonian(a, c));
+  }
+  return sums;
+}
+
 }  // namespace
 
 SparseGenerator::SparseGenerator(Team& team, const System& system, const AdoSet& set,
@@ -161,13 +171,21 @@ void SparseGenerator::turn(Team& team, double* x, double time) {
   });
 }
 
-// The ADOs are divided by the diagonal.
+// The ADOs are divided by the diagonal, with the rest of H counted as a width, and without as much
+// of the frequency as that could undo. Else the eigenvalues surround the origin, and GMRES stalls.
 void SparseGenerator::precondition(Team& team, double* x, double shift) {
-  if (diagonal_.empty()) diagonal_ = matrix_->diagonal();
+  if (diagonal_.empty()) {
+    diagonal_ = matrix_->diagonal();
+    hopping_ = hopping_of(system_.left());
+  }
   const Supports& supports = layout_.supports;
   layout_.weigh(team, x, [&](std::size_t ado, std::size_t element) {
-    const Complex rate = Complex(shift, frame_gap(supports.cell(element))) -
-                         diagonal_[element - supports.own_begin()];
+    const std::size_t cell = supports.cell(element);
+    const Complex whole =
+        Complex(shift, frame_gap(cell)) - diagonal_[element - supports.own_begin()];
+    const double doubt = hopping_[cell / hopping_.size()] + hopping_[cell % hopping_.size()];
+    const Complex rate(whole.real() + doubt / 3,
+                       whole.imag() - std::clamp(whole.imag(), -doubt, doubt));
     return ado == 0 ? 1 : std::conj(rate) / std::norm(rate);
   });
   if (set_.rank != 0) return;

@@ -53,9 +53,10 @@ class SparseGenerator final : public Generator {
   double application_seconds_ = 0;
   Buffer<Complex> scratch_;
   Buffer<double> derivative_;
-  /// Made when first needed: the sum of an extra term's vectors, and the matrix's diagonal.
+  /// Made when first needed: the sum of an extra term's vectors, and the preconditioner.
   Buffer<double> mixed_;
   std::vector<Complex> diagonal_;
+  std::vector<double> hopping_;
 };
 
 }  // namespace heomx::detail
