@@ -135,6 +135,9 @@ def local():
     shutil.rmtree(os.path.dirname(path), ignore_errors=True)
     products = zip(solvers, (a @ run.final for run in runs), strict=True)
     assert_same(*(s.evolve(x, [0, 1], tol=1e-11).states for s, x in products))
+    line = np.ones(7), np.linspace(-3, 5, 9)
+    pairs = zip(solvers, runs, strict=True)
+    assert_same(*(s.emission(*line, run.final @ a.T, lorentzian=3, tol=1e-10) for s, run in pairs))
     driven = hx.Model(hamiltonian, baths, drives=[hx.Drive(a + a.T, np.cos)])
     assert_same(*(s.evolve(a @ a.T, [0, 1], tol=1e-11).states for s in both(driven, **settings)))
 

@@ -125,6 +125,23 @@ def test_states_correlations_and_heat_agree_with_those_of_a_full_hierarchy():
         full.evolve(mine, [0, 1])
 
 
+@pytest.mark.parametrize("sizes", [None, 0.3 ** np.add.outer(np.arange(4), np.arange(4))])
+def test_linear_spectra_tend_to_those_of_a_full_hierarchy(sizes):
+    model = on_sites(chain(4, 80), 200, hx.Debye(15, 150) + hx.Brownian(3, 250, 150))
+    rng, grid = np.random.default_rng(0), np.linspace(-500, 500, 21)
+    dipoles, positions = rng.normal(size=(2, 4, 3))
+    local, full = (
+        hx.HEOM(model, hx.Pade(0), x, hx.TL2()) for x in (hx.Local(1e-6, sizes), hx.Depth(5))
+    )
+    for spectrum in (
+        lambda x: x.absorption(dipoles, grid),
+        lambda x: x.circular_dichroism(dipoles, positions, grid),
+        lambda x: x.emission(dipoles, grid, x.evolve(np.eye(4)[0], [0, 30]).final),
+    ):
+        expected = spectrum(full)
+        assert abs(spectrum(local) - expected).max() < 1e-3 * abs(expected).max()
+
+
 def test_the_generator_is_that_of_the_kept_elements():
     solver = hx.HEOM(on_sites(chain(5, 80)), hx.Pade(0), hx.Local(3e-2))
     state = solver.evolve(np.eye(5)[0], [0, 50]).final

@@ -82,7 +82,7 @@ def _memory(source: Input, problem: Problem, ranks: int, parts: int) -> tuple[fl
         blocks = optical_coherences(problem, components)
         estimate = _core.estimate(*blocks.core_arguments, ranks, blocks.block)
         # The response keeps the start of each stretch beside the propagator's vectors.
-        kept = 16 * estimate.n_ados * components * model.dimension / ranks
+        kept = 16 * estimate.n_elements * components / ranks
         needed = max(needed, held + estimate.bytes() + kept)
     if file.integral is not None or file.rates is not None:
         states.append("steady")

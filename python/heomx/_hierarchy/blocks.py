@@ -12,6 +12,7 @@ from heomx import _core
 from heomx._hierarchy.layout import Rule
 from heomx._hierarchy.problem import Problem
 from heomx._hierarchy.propagation import Action, check_report
+from heomx._hierarchy.state import State
 from heomx._hierarchy.trajectory import Trajectory
 from heomx._physics.model import Jump, Model
 from heomx._physics.two_excitons import TwoExcitons
@@ -41,9 +42,39 @@ def _mapped(
 def optical_coherences(excited: Problem, states: int, transposed: bool = False) -> Problem:
     """The problem of so many d×1 blocks |e⟩⟨g|, not yet built. In its model, g comes last."""
     d = excited.model.dimension
-    problem = excited.with_model(_mapped(excited.model, lambda x: np.pad(x, (0, 1))))
+    rule = _optical_rule(excited.layout.rule, np.zeros(d)) if excited.layout.is_local else None
+    problem = excited.with_model(_mapped(excited.model, lambda x: np.pad(x, (0, 1))), rule)
     problem.block = _core.Block(range(d), [d], states, transposed)
     return problem
+
+
+def _optical_rule(local: Rule, costs: RealArray) -> Rule:
+    """For a model with g added, whose ADOs keep only the elements (a, g), at these further costs."""
+    distances = np.pad(local.value.distances, ((0, 0), (0, 1)), constant_values=np.inf)
+    pairs = np.full((len(costs) + 1,) * 2, np.inf)
+    pairs[-1, :-1] = pairs[:-1, -1] = costs
+    return Rule("local", replace(local.value, distances=distances, pairs=pairs))
+
+
+def local_emission(
+    optical: Problem, state: State, dipoles: ComplexArray
+) -> tuple[Problem, ComplexArray]:
+    """The built problem for the blocks ρ_n μ of a local state, and those blocks.
+
+    Element (a, g) is kept if (a, a) is. ADOs that keep no such element are there but empty, so both
+    hierarchies have the same ADOs, and each rank the same share.
+    """
+    stored, d = state.layout, len(dipoles)
+    pairs = np.zeros((d, d)) if stored.rule.value.pairs is None else stored.rule.value.pairs
+    rule = _optical_rule(stored.rule, pairs.diagonal())
+    rule.value.pairs[:d, :d] = pairs
+    problem = optical.with_layout(replace(stored, rule=rule))
+    ados, cells = stored.places
+    lines, line_of = np.unique(ados * d + cells // d, return_inverse=True)
+    sums = np.zeros((len(lines), dipoles.shape[1]), complex)
+    np.add.at(sums, line_of, stored.elements(state.packed)[:, None] * dipoles[cells % d])
+    ados, rows = problem.layout.places
+    return problem, sums[np.searchsorted(lines, ados * d + rows)]
 
 
 def upper_coherences(excited: Problem, pairs: TwoExcitons, states: int, rule: Rule) -> Problem:

@@ -160,7 +160,7 @@ class Layout:
         """The two-part state of complex ADOs: Z_n = ((1 - i) ρ_n + (1 + i) ρ_n̄ᵀ) / 2."""
         partners = ados[np.arange(len(ados)) + self.partner_offsets]
         z = (0.5 - 0.5j) * ados + (0.5 + 0.5j) * partners.mT
-        z = z.reshape(len(z), -1)[self._places] if self.is_local else z
+        z = z.reshape(len(z), -1)[self.places] if self.is_local else z
         return np.ascontiguousarray([z.real, z.imag])
 
     def unpack(self, packed: RealArray) -> ComplexArray:
@@ -169,11 +169,18 @@ class Layout:
             kept, d = packed, self.rule.value.distances.shape[1]
             with allocating("making every ADO whole"):
                 packed = np.zeros((len(kept), self.hierarchy.local_size, d, d))
-            packed.reshape(len(kept), -1, d * d)[:, *self._places] = kept
+            packed.reshape(len(kept), -1, d * d)[:, *self.places] = kept
         return unpack(packed, packed[:, np.arange(packed.shape[1]) + self.partner_offsets])
 
+    def elements(self, packed: RealArray) -> ComplexArray:
+        """The complex elements that a local hierarchy keeps, in the order of `places`."""
+        (ados, cells), d = self.places, self.rule.value.distances.shape[1]
+        mirrored = (ados + self.partner_offsets[ados]) * d**2 + cells % d * d + cells // d
+        mirrors = np.searchsorted(ados * d**2 + cells, mirrored)
+        return unpack(packed[..., None, None], packed[:, mirrors, None, None]).ravel()
+
     @property
-    def _places(self) -> tuple[NDArray[Any], NDArray[Any]]:
+    def places(self) -> tuple[NDArray[Any], NDArray[Any]]:
         """The ADO and the cell of each element kept."""
         *_, offsets, cells = self.supports
         return np.repeat(np.arange(len(offsets) - 1), np.diff(offsets)), cells

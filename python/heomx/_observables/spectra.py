@@ -144,8 +144,10 @@ class Spectrum:
 
     def emission(self, state: object) -> RealArray:
         layout, excited = self.problem.layout, self.excited
+        # Importance looks at the model, and so may choose otherwise beside the ground state.
+        differs = layout.rule != excited.layout.rule and not layout.is_local
         if state is None:
-            if layout.rule != excited.layout.rule:  # a truncation that looks at the model
+            if differs:
                 excited = excited.with_layout(replace(excited.layout, rule=layout.rule))
             try:
                 state = steady_state(excited, tol=min(1e-10, max(self.tol / 100, 1e-12)))
@@ -157,14 +159,17 @@ class Spectrum:
                 f"the Stokes shift; got {describe(state)}"
             )
         stored = excited.for_state(state).layout
-        if state.layout.rule == stored.rule and excited.layout.rule != layout.rule:
+        if state.layout.rule == stored.rule and differs:
             raise ValueError(
                 f"{self.excited.truncation} keeps other ADOs for a spectrum than for this state; "
                 "leave state out, or truncate by Depth or FrequencyCutoff"
             )
         require_hierarchy(state, stored, len(self.dipoles), "state")
-        self.problem = self.problem.build().with_layout(stored)
-        ados = np.ascontiguousarray((state.ados @ self.dipoles).mT[..., None])
+        if layout.is_local:
+            self.problem, ados = blocks.local_emission(self.problem.build(), state, self.dipoles)
+        else:
+            self.problem = self.problem.build().with_layout(stored)
+            ados = np.ascontiguousarray((state.ados @ self.dipoles).mT[..., None])
         first = abs(np.vdot(self.dipoles, state.rho @ self.dipoles))
         return self._checked(self._lineshape(ados, first, state.scale))
 

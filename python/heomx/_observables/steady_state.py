@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from heomx._hierarchy.linear import solve
+from heomx._hierarchy.local import warn_if_outgrown
 from heomx._hierarchy.problem import Problem
 from heomx._hierarchy.state import State, product_state, state_of
 from heomx._hierarchy.validity import find_unphysical
@@ -51,6 +52,7 @@ def steady_state(problem: Problem, tol: float = 1e-10, max_iterations: int = 500
     if fault := find_unphysical(state.rho[None], 1.0, positive=True):
         message = f"{fault[1]} in the steady state, so it is not converged. {problem.remedy()}"
         warn(message, UnphysicalWarning)
+    warn_if_outgrown(problem.truncation, state.rho[None], 1.0)
     return state
 
 
