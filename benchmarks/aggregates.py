@@ -26,7 +26,7 @@ def chain(sites):
 
 
 def searches(options):
-    """Name, model, the first site, span and tol, with the largest last for the sake of its memory."""
+    """Name, model, the first site, span and tol. The peak memory only grows."""
     if options.hamiltonian:
         yield options.hamiltonian, on_sites(np.loadtxt(options.hamiltonian), 77), 0, 2000, 1e-3
     for tol in (1e-2, 1e-3):

@@ -283,7 +283,7 @@ def aggregate(seed):
     rng = np.random.default_rng([15, seed])
     kind = ("chain", "ring", "packing")[seed % 3]
     temperature = (300, 77)[seed // 3 % 2]
-    d, reorganization = ((12, 35), (14, 25), (20, 12), (30, 6))[(seed + seed // 3) % 4]
+    d, reorganization = ((12, 35), (14, 25), (20, 12), (30, 6))[seed % 4]
     if kind == "packing":  # point dipoles on a shaken cubic lattice
         cells = sorted(np.ndindex(4, 4, 4), key=lambda cell: np.linalg.norm(np.subtract(cell, 1.4)))
         positions = np.array(cells[:d]) + 0.1 * rng.normal(size=(d, 3))
@@ -300,7 +300,7 @@ def aggregate(seed):
     density = hx.Debye(reorganization, rng.uniform(100, 200))
     baths = [hx.Bath(site, density, temperature) for site in np.eye(d)]
     model = hx.Model(hamiltonian, baths, hx.Units("cm-1", "fs"))
-    ket = np.full(d, d**-0.5) if seed % 4 == 1 else np.eye(d)[rng.integers(d)]
+    ket = np.full(d, d**-0.5) if seed % 5 == 1 else np.eye(d)[rng.integers(d)]
     times = np.linspace(0, rng.uniform(300, 700), 51)
     beta = 1 / (model.boltzmann * temperature)
     return Problem(model, ket, times, f"{kind}, {temperature} K", reorganization, beta)

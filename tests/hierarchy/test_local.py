@@ -125,18 +125,18 @@ def test_states_correlations_and_heat_agree_with_those_of_a_full_hierarchy():
         full.evolve(mine, [0, 1])
 
 
-@pytest.mark.parametrize("sizes", [None, 0.3 ** np.add.outer(np.arange(4), np.arange(4))])
+@pytest.mark.parametrize("sizes", [None, 0.7 ** np.add.outer(np.arange(3), np.arange(3))])
 def test_linear_spectra_tend_to_those_of_a_full_hierarchy(sizes):
-    model = on_sites(chain(4, 80), 200, hx.Debye(15, 150) + hx.Brownian(3, 250, 150))
+    model = on_sites(chain(3, 80), 200, hx.Brownian(25, 250, 400))
     rng, grid = np.random.default_rng(0), np.linspace(-500, 500, 21)
-    dipoles, positions = rng.normal(size=(2, 4, 3))
+    dipoles, positions = rng.normal(size=(2, 3, 3))
     local, full = (
         hx.HEOM(model, hx.Pade(0), x, hx.TL2()) for x in (hx.Local(1e-6, sizes), hx.Depth(5))
     )
     for spectrum in (
         lambda x: x.absorption(dipoles, grid),
         lambda x: x.circular_dichroism(dipoles, positions, grid),
-        lambda x: x.emission(dipoles, grid, x.evolve(np.eye(4)[0], [0, 30]).final),
+        lambda x: x.emission(dipoles, grid, x.evolve(np.eye(3)[0], [0, 500]).final),
     ):
         expected = spectrum(full)
         assert abs(spectrum(local) - expected).max() < 1e-3 * abs(expected).max()

@@ -238,7 +238,10 @@ def test_a_huge_file_is_refused_unread(tmp_path):
 def test_bundled_models_can_be_solved(name):
     job = hx.read_input(name)
     start = (np.eye(7)[0], [0, 10]) if job.times is None else (job.initial_state, job.times[:2])
-    result = hx.HEOM(job.model, **job.settings).evolve(*start)
+    if "tol" in job.settings:
+        result = hx.converge(job.model, *start, **job.settings)
+    else:
+        result = hx.HEOM(job.model, **job.settings).evolve(*start)
     assert result.populations[-1].sum() == pytest.approx(1)
 
 

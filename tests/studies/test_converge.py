@@ -216,6 +216,20 @@ def test_estimates_distrust_luck_and_growth():
     assert estimate(1e-3, 8e-4) == pytest.approx(sum(8e-4 * 0.8**n for n in range(1, 200)))
 
 
+def test_a_measure_that_needs_whole_ados_gets_them_in_an_aggregate():
+    baths = [hx.Bath(site, hx.Debye(0.05, 2), 4) for site in np.eye(16)]
+    model = hx.Model(0.1 * (np.eye(16, k=1) + np.eye(16, k=-1)), baths)
+    times = np.array([0, 0.2])
+    measures = {
+        hx.Local: lambda solver: solver.evolve(np.eye(16)[0], times).states,
+        hx.Importance: lambda solver: solver.response(np.eye(16, 3), times, [0], [0])[
+            "rephasing", "gsb"
+        ],
+    }
+    for kind, measure in measures.items():
+        assert type(hx.converge_on(model, measure, 0.1).settings["truncation"]) is kind
+
+
 def test_the_memory_limit_gives_the_best_that_fits():
     fmo, exact = hx.read_input("fmo"), np.load(TESTS / "data/fmo_converged.npy")
     times = np.linspace(0, 2000, len(exact))

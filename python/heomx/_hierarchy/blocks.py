@@ -49,7 +49,7 @@ def optical_coherences(excited: Problem, states: int, transposed: bool = False) 
 
 
 def _optical_rule(local: Rule, costs: RealArray) -> Rule:
-    """For a model with g added, whose ADOs keep only the elements (a, g), at these further costs."""
+    """For a model with g added, whose ADOs keep only the elements (a, g), at these costs."""
     distances = np.pad(local.value.distances, ((0, 0), (0, 1)), constant_values=np.inf)
     pairs = np.full((len(costs) + 1,) * 2, np.inf)
     pairs[-1, :-1] = pairs[:-1, -1] = costs

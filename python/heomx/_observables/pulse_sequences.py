@@ -23,7 +23,7 @@ from heomx._support.checks import (
     as_real_vector,
     as_tolerance,
 )
-from heomx._support.errors import describe, warn
+from heomx._support.errors import NeedsWholeAdos, describe, warn
 from heomx._support.types import ComplexArray, RealArray
 
 Laser: TypeAlias = Callable[[RealArray], ArrayLike] | tuple[ArrayLike, ArrayLike]
@@ -96,7 +96,7 @@ class Sample:
         if model.drives:
             raise ValueError("a model with drives has no third-order response: leave them out")
         if problem.layout.is_local:
-            raise ValueError(
+            raise NeedsWholeAdos(
                 "the third-order response needs whole ADOs, which Local does not keep; "
                 "truncate by Depth, FrequencyCutoff or Importance"
             )

@@ -10,23 +10,33 @@ from heomx._support.types import ComplexArray, RealArray
 STEP = 4.0  # between thresholds; it about trebles the elements
 # An error is up to so many times the threshold, with sizes and without.
 _ERROR_WITH_SIZES, _ERROR_WITHOUT = 15.0, 3.0
-# With fewer baths, the kernels for whole ADOs make up for the elements that they waste.
-_FEWEST_WITH_SIZES, _FEWEST_WITHOUT = 7, 16
+# With fewer baths, the kernels for whole ADOs make up for the elements that they waste. A measure
+# may be a spectrum, whose whole ADOs are small.
+FEWEST_FOR_DYNAMICS, FEWEST_FOR_MEASURES = 7, 16
+# Below this, sizes gain little, and settings without them serve any initial state.
+FEWEST_FOR_SIZES = 12
 
 
-def is_aggregate(model: Model, with_sizes: bool) -> bool:
-    """Whether many baths each act on a small part of the system."""
+def count_local_baths(model: Model) -> int:
+    """The distinct small parts of the system that baths act on; none if Local does not apply."""
     diagonals = [diagonal_of(bath.compact_coupling) for bath in model.baths]
     if any(diagonal is None for diagonal in diagonals):
-        return False
-    supports = {x.nonzero()[0].tobytes() for x in diagonals if x is not None and x.any()}
-    small = [x for x in supports if len(x) <= np.intp().nbytes * model.dimension / 4]
-    return len(small) >= (_FEWEST_WITH_SIZES if with_sizes else _FEWEST_WITHOUT)
+        return 0
+    parts = {tuple(x.nonzero()[0]) for x in diagonals if x is not None}
+    return sum(0 < len(part) <= model.dimension / 4 for part in parts)
 
 
 def deep_enough(truncation: Local, tol: float) -> float:
     """The threshold above which no trial is trusted to meet `tol`."""
     return tol / (_ERROR_WITHOUT if truncation.sizes is None else _ERROR_WITH_SIZES)
+
+
+def before_the_first(sizes: RealArray | None, tol: float) -> Local:
+    """One step before a cheap first trial. The third or a later one is just deep enough."""
+    threshold = deep_enough(Local(0.5, sizes), tol) * STEP**3 / 1.1
+    while threshold < 2e-3:
+        threshold *= STEP
+    return Local(min(threshold, 0.2), sizes)
 
 
 def scouting_times(times: RealArray) -> RealArray:

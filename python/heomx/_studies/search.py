@@ -21,6 +21,7 @@ from heomx._studies.levels import Level, Levels
 from heomx._studies.tasks import Outcome
 from heomx._studies.trials import OutOfBudget, Trial, Trials
 from heomx._support.checks import as_tolerance
+from heomx._support.errors import NeedsWholeAdos
 from heomx._support.types import RealArray
 
 _LEAST_TOL = 1e-10
@@ -72,6 +73,7 @@ class Search:
         self.probe, self.duration = plan.probe, plan.duration
         self.levels = Levels(plan, trials.is_late)
         self.start = plan.start
+        self.local_baths = aggregates.count_local_baths(self.probe)
         self.changes: list[float] = []  # between successive truncations
         self.latest: Answer | None = None
         self.spare: Answer | None = None  # the truncation before, if that was as good
@@ -81,6 +83,9 @@ class Search:
     def run(self) -> tuple[Answer, str | None]:
         """The answer, and what kept it from meeting tol, if anything did."""
         try:
+            with contextlib.suppress(NeedsWholeAdos):
+                return self._converge(), None
+            self.local_baths = 0
             return self._converge(), None
         except OutOfBudget as reason:
             obstacle = str(reason)
@@ -95,16 +100,15 @@ class Search:
 
     def _start(self) -> Setting:
         setting = Setting(self.levels.within(_FIRST_GUESS * self.tol), 0.0, TL2())
-        if not aggregates.is_aggregate(self.probe, with_sizes=self.start is not None):
+        plain = self.start is not None and not self.levels.linewidth
+        fewest = aggregates.FEWEST_FOR_DYNAMICS if plain else aggregates.FEWEST_FOR_MEASURES
+        if self.local_baths < fewest:
             return setting
-        rough = Local(0.1, self._scout())
-        # The third trial is the first that can be trusted.
-        threshold = aggregates.deep_enough(rough, self.tol) * aggregates.STEP**3 / 1.1
-        return setting._replace(local=replace(rough, threshold=min(threshold, 0.2)))
+        return setting._replace(local=aggregates.before_the_first(self._scout(), self.tol))
 
     def _scout(self) -> RealArray | None:
         """The sizes of ρ's elements, from a run in which few of them have any ADOs."""
-        if self.start is None:
+        if self.start is None or self.local_baths < aggregates.FEWEST_FOR_SIZES:
             return None
         decomposition = self.levels.within(math.inf).decomposition
         for sizes in (np.abs(self.start) / (np.abs(self.start).max() or 1), None):
@@ -227,7 +231,7 @@ class Search:
         if sizes is not None and latest is not None and latest.outcome.scale:
             reached = latest.outcome.values / latest.outcome.scale
             sizes = np.maximum(sizes, aggregates.sizes_from(reached, self.probe, self.duration))
-        if (threshold := float(f"{local.threshold / aggregates.STEP:.1e}")) < 1e-30:
+        if (threshold := float(f"{local.threshold / aggregates.STEP:.2e}")) < 1e-30:
             raise OutOfBudget("the hierarchy cannot be made any deeper")
         return setting._replace(depth=-math.log(threshold), local=Local(threshold, sizes))
 

@@ -75,7 +75,7 @@ class Dynamics:
             run.advance()
         except InstabilityError:
             return None
-        return run.out / (run.scale or 1)
+        return np.asarray(run.out / (run.scale or 1), complex)
 
     def solve(self, solver: HEOM, is_late: Callable[[], bool]) -> Outcome | None:
         arguments = self.rho0, self.times, self.observables, self.tol

@@ -18,6 +18,10 @@ class InstabilityError(RuntimeError):
         return type(self), (str(self), self.result, self.time)
 
 
+class NeedsWholeAdos(ValueError):
+    """What was asked cannot be done under Local."""
+
+
 class SolveError(RuntimeError):
     """An iterative solve did not converge."""
 
