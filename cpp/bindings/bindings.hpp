@@ -60,6 +60,7 @@ const char* name_of(Kernel kernel);
 /// Null for None.
 std::shared_ptr<Communicator> to_communicator(const py::object& object);
 
+void bind_sectors(py::module_& module);
 void bind_model(py::module_& module);
 void bind_hierarchy(py::module_& module);
 void bind_estimate(py::module_& module);

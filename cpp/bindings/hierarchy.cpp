@@ -104,17 +104,21 @@ py::object supports_of(const Hierarchy& hierarchy) {
 }
 
 py::array multiply(const Hierarchy& hierarchy, const Input<double>& state,
-                   const Input<Complex>& left, const Input<Complex>& right) {
+                   const Input<Complex>& left, const Input<Complex>& right,
+                   const Hierarchy* other) {
+  const Hierarchy& target = other != nullptr ? *other : hierarchy;
   const State factor = borrow_state(state, hierarchy);
   std::vector<py::ssize_t> shape(state.shape(), state.shape() + state.ndim());
   shape[0] = 2;
+  if (target.supports() != nullptr)
+    shape[1] = static_cast<py::ssize_t>(target.supports()->own_size());
   Output<double> result(shape);
-  State product = borrow_state(result, hierarchy);
+  State product = borrow_state(result, target);
   const Matrix a = to_matrix(left);
   const Matrix b = to_matrix(right);
   {
     const py::gil_scoped_release released;
-    hierarchy.multiply(a, factor, b, product);
+    hierarchy.multiply(a, factor, b, target, product);
   }
   return std::move(result);
 }
@@ -147,13 +151,15 @@ State borrow_state(const py::array& array, const Hierarchy& hierarchy) {
 void bind_hierarchy(py::module_& module) {
   using namespace py::literals;
   py::class_<Hierarchy>(module, "Hierarchy")
-      .def(py::init([](const std::vector<Bath>& baths, const Truncation& truncation) {
+      .def(py::init([](const std::vector<Bath>& baths, const Truncation& truncation,
+                       const py::object& communicator) {
              Options options;
+             options.communicator = to_communicator(communicator);
              options.during_setup = signal_check();
              const py::gil_scoped_release released;
              return Hierarchy(baths, truncation, options);
            }),
-           "baths"_a, "truncation"_a)
+           "baths"_a, "truncation"_a, "communicator"_a = py::none())
       .def_property_readonly("size", &Hierarchy::size)
       .def_property_readonly("first", &Hierarchy::first)
       .def_property_readonly("local_size", &Hierarchy::local_size)
@@ -161,7 +167,7 @@ void bind_hierarchy(py::module_& module) {
       .def("partner_offsets", partner_offsets)
       .def("supports", supports_of)
       .def("find", &Hierarchy::find, "index"_a)
-      .def("multiply", multiply, "state"_a, "left"_a, "right"_a);
+      .def("multiply", multiply, "state"_a, "left"_a, "right"_a, "target"_a = py::none());
   module.def("partition_statistics", partition_statistics, "baths"_a, "truncation"_a, "rank"_a,
              "ranks"_a, py::call_guard<py::gil_scoped_release>());
 }

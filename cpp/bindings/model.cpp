@@ -11,6 +11,7 @@ using detail::require;
 
 // In the order of their enumerations.
 constexpr std::array corrections{"none", "ishizaki-tanimura", "nz2", "rf2", "tl2"};
+constexpr std::array bath_kinds{"hermitian", "rotating-wave", "fermionic"};
 constexpr std::array terminators{"none", "diagonal", "full"};
 constexpr std::array propagators{"auto", "arnoldi", "leja", "dense", "taylor"};
 constexpr std::array kernels{"auto",  "small",    "site",  "interpolated",
@@ -84,7 +85,8 @@ void bind_model(py::module_& module) {
   py::class_<Bath>(module, "Bath")
       .def(py::init([](const Input<Complex>& coupling, const Input<Complex>& amplitudes,
                        const Input<Complex>& rates, const Input<Complex>& residual_amplitudes,
-                       const Input<Complex>& residual_rates, const Transfers& transfers) {
+                       const Input<Complex>& residual_rates, const Transfers& transfers,
+                       const std::string& kind) {
              Bath bath{{},
                        to_exponents(amplitudes, rates),
                        to_exponents(residual_amplitudes, residual_rates)};
@@ -95,10 +97,11 @@ void bind_model(py::module_& module) {
              }
              for (const auto& [source, target, rate] : transfers)
                bath.transfers.push_back({source, target, rate});
+             bath.kind = parse<BathKind>("kind", kind, bath_kinds);
              return bath;
            }),
            "coupling"_a, "amplitudes"_a, "rates"_a, "residual_amplitudes"_a, "residual_rates"_a,
-           "transfers"_a = Transfers());
+           "transfers"_a = Transfers(), "kind"_a = "hermitian");
 
   py::class_<Drive>(module, "Drive")
       .def(py::init([](const Input<Complex>& matrix, const Input<double>& breaks,
@@ -119,6 +122,7 @@ void bind_model(py::module_& module) {
            "transposed"_a = false);
 
   py::class_<Truncation>(module, "Truncation")
+      .def("within", &Truncation::within, "sectors"_a)
       .def_static("depth", Truncation::depth, "levels"_a)
       .def_static("frequency", Truncation::frequency, "rate"_a)
       .def_static("budget", Truncation::budget, "costs"_a)

@@ -21,6 +21,7 @@ PYBIND11_MODULE(_core, module) {
       py::set_error(PyExc_MemoryError, error.what());
     }
   });
+  bind_sectors(module);
   bind_model(module);
   bind_hierarchy(module);
   bind_estimate(module);

@@ -8,6 +8,7 @@
 #include "sizing.hpp"
 #include "sparse/sparse_generator.hpp"
 #include "support/checks.hpp"
+#include "system/charges.hpp"
 
 namespace heomx::detail {
 namespace {
@@ -20,12 +21,12 @@ const Options& checked(const Options& options) {
   return options;
 }
 
-const Truncation& fitting(const System& system, const Block* block, const Truncation& truncation,
-                          const Options& options) {
+Truncation fitting(const System& system, const Block* block, const Truncation& truncation,
+                   const Options& options) {
   const Sizing sizing(system, block, truncation, Ranks(options).count());
   check_memory(sizing.bytes(Propagator::automatic, 1), memory_limit(options), sizing.n_ados,
                "to propagate");
-  return truncation;
+  return system.sectors ? truncation.within(*system.sectors) : truncation;
 }
 
 bool is_whole(const Block& block, const Model& model) {
@@ -45,7 +46,7 @@ bool has_lone_modes(const std::vector<Mode>& modes) {
 Engine::Engine(const Model& model, const Block* block, const Truncation& truncation,
                const Closure& closure, const Options& options)
     : options_(checked(options)),
-      system_(model, block, closure, options.kernel, truncation.is_local()),
+      system_(model, block, closure, options.kernel, truncation),
       hierarchy_(system_.linked_baths(), fitting(system_, block, truncation, options), options,
                  block),
       takes_drives_(block == nullptr || (is_whole(*block, model) && !truncation.is_local())) {
@@ -84,6 +85,24 @@ void Engine::check(const State& state, const char* name) const {
   require(std::isfinite(state.time), name, ".time is NaN or infinite");
   require(state.scale >= 0 && std::isfinite(state.scale), name,
           ".scale must be finite and not negative");
+  if (system_.sectors) check_sectors_of(state, name);
+}
+
+// ρ is stored whole, so it could hold what no ADO follows.
+void Engine::check_sectors_of(const State& state, const char* name) const {
+  bool outside = false;
+  if (hierarchy_.first() == 0) {
+    const Sectors& own = *system_.sectors;
+    const Matrix rho = hierarchy_.ado(state);
+    const double noise = 100 * charge_rounding * std::max(frobenius_norm(rho), state.scale);
+    for (const auto& [a, b] : pattern_of(rho)) {
+      outside = outside || (std::abs(rho(a, b)) > noise &&
+                            !std::binary_search(own.kept.begin(), own.kept.end(),
+                                                wrapped(own.charges[a] - own.charges[b])));
+    }
+  }
+  require(!generator_->ranks().any(outside), name, " has a coherence outside the sectors that are ",
+          "kept; build the solver with truncation.within(find_sectors(model).times(rho))");
 }
 
 void Engine::work_on(const std::vector<State*>& states,
@@ -120,6 +139,8 @@ Report Engine::evolve(State& state, const std::vector<double>& times, const Root
           "a block takes no drives, as they would mix it with others");
   for (std::size_t i = 0; i < options.drives.size(); ++i) {
     check_drive(options.drives[i], system_.shape.rows, sentence("drives[", i, "]"));
+    if (system_.sectors)
+      check_neutral(*system_.sectors, options.drives[i].matrix, sentence("drives[", i, "]"));
   }
   Report report;
   work_on({&state}, options.monitor, [&](Dynamics& dynamics) {

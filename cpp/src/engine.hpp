@@ -36,6 +36,7 @@ class Engine {
 
  private:
   void check(const State& state, const char* name) const;
+  void check_sectors_of(const State& state, const char* name) const;
   /// Runs `work` with the states in the generator's working form, and brings them back whatever
   /// happens.
   void work_on(const std::vector<State*>& states, const std::function<Signal(double)>& monitor,

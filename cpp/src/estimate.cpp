@@ -9,15 +9,15 @@ using detail::System;
 
 Estimate::Estimate(const Model& model, const Truncation& truncation, const Closure& closure,
                    int ranks)
-    : sizing_(std::make_shared<Sizing>(
-          System(model, nullptr, closure, Kernel::automatic, truncation.is_local()), nullptr,
-          truncation, ranks)) {}
+    : sizing_(
+          std::make_shared<Sizing>(System(model, nullptr, closure, Kernel::automatic, truncation),
+                                   nullptr, truncation, ranks)) {}
 
 Estimate::Estimate(const Model& model, const Block& block, const Truncation& truncation,
                    const Closure& closure, int ranks)
-    : sizing_(std::make_shared<Sizing>(
-          System(model, &block, closure, Kernel::automatic, truncation.is_local()), &block,
-          truncation, ranks)) {}
+    : sizing_(
+          std::make_shared<Sizing>(System(model, &block, closure, Kernel::automatic, truncation),
+                                   &block, truncation, ranks)) {}
 
 double Estimate::n_ados() const { return sizing_->n_ados; }
 double Estimate::n_elements() const { return sizing_->n_elements; }

@@ -5,6 +5,7 @@
 #include <set>
 #include <utility>
 
+#include "hierarchy/sector_cells.hpp"
 #include "kernels/class_tables.hpp"
 #include "kernels/relays.hpp"
 #include "propagate/costs.hpp"
@@ -14,6 +15,7 @@
 #include "simd/dispatch.hpp"
 #include "sparse/sparse_generator.hpp"
 #include "support/checks.hpp"
+#include "system/charges.hpp"
 
 namespace heomx::detail {
 namespace {
@@ -101,7 +103,9 @@ Sizing::Sizing(const System& system, const Block* block, const Truncation& trunc
   require(ranks > 0, "ranks must be positive, got ", ranks);
   const std::vector<Mode> modes = list_modes(system.left().model.baths);
   const Membership membership(truncation, modes);
-  if (system.choice.kernel == Kernel::sparse) {
+  if (system.sectors) {
+    size_sectors(system, modes, membership, ranks);
+  } else if (system.choice.kernel == Kernel::sparse) {
     size_local(system, block, modes, *membership.locality(), ranks);
   } else {
     size_whole(system, modes, membership, ranks);
@@ -128,10 +132,44 @@ void Sizing::size_local(const System& system, const Block* block, const std::vec
   const double rows = n_elements * (shape.packed ? 0.5 : 1);
   const double entries =
       rows * (3 + sides * (census.neighbours + root * static_cast<double>(reach)) / n_elements);
+  size_sparse(shape, entries, census.parents, ranks);
+}
+
+void Sizing::size_sectors(const System& system, const std::vector<Mode>& modes,
+                          const Membership& membership, int ranks) {
+  const Membership::Census census = membership.census(modes);
+  const SectorCells::Census kept = SectorCells(*system.sectors, modes).census(membership, census);
+  const auto d = static_cast<double>(system.shape.rows);
+  n_ados = std::min(census.members, 1e290);
+  n_elements = std::min(kept.elements, 1e290) + d * d;
+  exact = kept.exact;
+  const double parents = census.members < 1e290 ? census.links / census.members : 1;
+  for (std::size_t k = 0; k < modes.size(); ++k) {
+    const double most = modes[k].fermionic ? parents : static_cast<double>(membership.most(k));
+    fastest_decay = std::max(fastest_decay, most * modes[k].rate.real());
+    highest_frequency = std::max(highest_frequency, most * modes[k].rate.imag());
+  }
+  highest_frequency += system.bandwidth(true);
+
+  // The entries in a row of a coupling, on average, and those that the closure's products have.
+  double width = 0;
+  double products = 0;
+  const std::vector<Bath>& baths = system.left().model.baths;
+  for (const Bath& bath : baths) {
+    const double own = static_cast<double>(pattern_of(bath.coupling).size()) / d;
+    width += own / static_cast<double>(baths.size());
+    products += system.closure.correction == Correction::none ? 0 : 4 * own * own;
+  }
+  const double row = 1 + 6 * parents * width + std::min(products, 3 * n_elements / n_ados);
+  size_sparse(system.shape, row * n_elements / 2, parents * n_ados, ranks);
+}
+
+void Sizing::size_sparse(const AdoShape& shape, double entries, double parents, int ranks) {
+  const double rows = n_elements * (shape.packed ? 0.5 : 1);
   const auto states = static_cast<double>(shape.states);
   vector_bytes = n_elements * (shape.packed ? 8 : 16 * states) / ranks;
   // Every rank lists all ADOs and elements, and looks them up while it assembles its own rows.
-  table_bytes = 50 * n_ados + 4 * census.parents + 4 * n_elements +
+  table_bytes = 50 * n_ados + 4 * parents + 4 * n_elements +
                 (20 * entries + 8 * rows + (4 + 16 * states) * n_elements) / ranks + vector_bytes;
   application_seconds = entry_seconds * entries * states / ranks;
 }

@@ -31,6 +31,10 @@ struct Sizing {
  private:
   void size_whole(const System& system, const std::vector<Mode>& modes,
                   const Membership& membership, int ranks);
+  void size_sectors(const System& system, const std::vector<Mode>& modes,
+                    const Membership& membership, int ranks);
+  /// For a sparse generator with so many entries, over ADOs with so many parents in all.
+  void size_sparse(const AdoShape& shape, double entries, double parents, int ranks);
   void size_local(const System& system, const Block* block, const std::vector<Mode>& modes,
                   const Locality& locality, int ranks);
 };

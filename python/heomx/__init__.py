@@ -15,6 +15,8 @@ from heomx._physics.bath import Bath, Exponents
 from heomx._physics.correlated import correlated
 from heomx._physics.densities import SpectralDensity
 from heomx._physics.drive import Drive
+from heomx._physics.lead import Lead
+from heomx._physics.lead_densities import Lorentzian
 from heomx._physics.model import Jump, Model
 from heomx._physics.tabulated import Tabulated
 from heomx._physics.units import Units
@@ -50,7 +52,9 @@ __all__ = [
     "InstabilityError",
     "IshizakiTanimura",
     "Jump",
+    "Lead",
     "Local",
+    "Lorentzian",
     "Matsubara",
     "Model",
     "Ohmic",

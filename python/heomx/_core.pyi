@@ -48,6 +48,7 @@ class Bath:
         residual_amplitudes: _Complex,
         residual_rates: _Complex,
         transfers: Sequence[tuple[int, int, float]] = (),
+        kind: str = "hermitian",
     ) -> None: ...
 
 class Drive:
@@ -69,9 +70,43 @@ class Block:
         self, rows: Sequence[int], columns: Sequence[int], states: int = 1, transposed: bool = False
     ) -> None: ...
 
+CHARGE_MODULUS: int
+
+class Sectors:
+    """Conserved charges, and the sectors that ADOs keep. See heomx/sectors.hpp."""
+
+    def __init__(
+        self,
+        charges: Sequence[int],
+        steps: Sequence[int],
+        kept: Sequence[int],
+        parity: _Complex,
+        odd: bool,
+        frequencies: Sequence[float],
+    ) -> None: ...
+    @property
+    def charges(self) -> list[int]: ...
+    @property
+    def steps(self) -> list[int]: ...
+    @property
+    def kept(self) -> list[int]: ...
+    @property
+    def parity(self) -> _Complex: ...
+    def times(self, matrix: _Complex) -> Sectors: ...
+
+def find_sectors(
+    hamiltonian: _Complex,
+    baths: Sequence[Bath],
+    jumps: Sequence[_Complex],
+    drives: Sequence[_Complex],
+    even: _Complex,
+    with_parity: bool,
+) -> Sectors: ...
+
 class Truncation:
     """Which ADOs are kept. Modes are numbered through the baths in order."""
 
+    def within(self, sectors: Sectors) -> Truncation: ...
     @staticmethod
     def depth(levels: int) -> Truncation: ...
     @staticmethod
@@ -95,7 +130,9 @@ class Truncation:
         """
 
 class Hierarchy:
-    def __init__(self, baths: Sequence[Bath], truncation: Truncation) -> None: ...
+    def __init__(
+        self, baths: Sequence[Bath], truncation: Truncation, communicator: object = None
+    ) -> None: ...
     @property
     def size(self) -> int: ...
     @property
@@ -113,7 +150,9 @@ class Hierarchy:
         """
     def find(self, index: Sequence[int]) -> int | None:
         """Position among this rank's ADOs."""
-    def multiply(self, state: _Real, left: _Complex, right: _Complex) -> _Real:
+    def multiply(
+        self, state: _Real, left: _Complex, right: _Complex, target: Hierarchy | None = None
+    ) -> _Real:
         """The two-part state of left · ρ_n · right."""
 
 class Estimate:

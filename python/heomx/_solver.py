@@ -15,9 +15,10 @@ from heomx._hierarchy.state import State
 from heomx._hierarchy.truncations import Truncation
 from heomx._observables import pulse_sequences
 from heomx._observables.correlation import correlation
+from heomx._observables.density_of_states import density_of_states
 from heomx._observables.dynamical_map import dynamical_map
 from heomx._observables.generator import generator
-from heomx._observables.heat_currents import heat_currents
+from heomx._observables.heat_currents import currents, heat_currents
 from heomx._observables.integral import integral
 from heomx._observables.rates import rates
 from heomx._observables.spectra import Spectrum
@@ -102,7 +103,7 @@ class HEOM:
 
     @property
     def n_elements(self) -> int:
-        """The elements that all ADOs keep. Except under Local, each keeps d²."""
+        """The elements that all ADOs keep. Except under Local and with leads, each keeps d²."""
         return self.problem.n_elements
 
     def evolve(
@@ -397,9 +398,34 @@ class HEOM:
         """The energy that each bath gives up per time unit: -d⟨H_bath,j + V_j B_j⟩/dt.
 
         Positive currents flow into the system. They include the closure's share, and without
-        jumps or drives they sum to d⟨H⟩/dt. A driven model needs the `time` of the state.
+        jumps or drives they sum to d⟨H⟩/dt. A driven model needs the `time` of the state. A lead's
+        heat is that energy less its chemical potential times its particle current.
         """
         return heat_currents(self.problem, state, time)
+
+    def currents(self, state: State) -> RealArray:
+        """The particles that flow from each bath into the system, per time unit.
+
+        They are electrons for a lead, quanta for a rotating-wave bath, and zero for any other.
+        They include the closure's share.
+        """
+        return currents(self.problem, state)
+
+    def density_of_states(
+        self,
+        operator: MatrixLike,
+        frequencies: ArrayLike,
+        state: State | None = None,
+        tol: float = 1e-6,
+    ) -> RealArray:
+        """A(ω) = Re ∫₀^∞ ⟨{Q(t), Q†}⟩ exp(iωt/ħ) dt / πħ, whose area is ⟨{Q, Q†}⟩ = 1.
+
+        operator: Q, which removes an electron.
+        frequencies: energies, in any order. Their number hardly changes the cost.
+        state: by default the steady state.
+        tol: the error allowed to the solver, relative to the largest value.
+        """
+        return density_of_states(self.problem, operator, frequencies, state, tol)
 
     @overload
     def generator(self, sparse: Literal[False] = False) -> "LinearOperator[np.complex128]": ...

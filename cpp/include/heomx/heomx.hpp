@@ -9,6 +9,7 @@
 #include "heomx/hierarchy.hpp"
 #include "heomx/model.hpp"
 #include "heomx/propagation.hpp"
+#include "heomx/sectors.hpp"
 #include "heomx/settings.hpp"
 #include "heomx/solver.hpp"
 #include "heomx/state.hpp"

@@ -44,9 +44,16 @@ class Hierarchy {
   std::optional<std::size_t> find(const std::vector<unsigned>& index) const;
 
   /// ρ_n, scaled by Π 1/(s_k^n_k √n_k!) with s_k = √max(|a_k|, |a_k̄|). Elements left out are zero.
+  /// With N fermionic quanta, m pairs of partners among them, and p the parity of the state, it
+  /// has the further factor i^((N(N − 1)/2 + m) mod 2 + Np mod 2).
   Matrix ado(const State& state, std::size_t position = 0) const;
   /// Sets each ADO of the two-part `product` to left · ρ_n · right, in the elements kept.
   void multiply(const Matrix& left, const State& state, const Matrix& right, State& product) const;
+  /// For a product in the same ADOs within other sectors: those of Sectors::times.
+  void multiply(const Matrix& left, const State& state, const Matrix& right,
+                const Hierarchy& target, State& product) const;
+  /// Null unless the baths have leads or rotating-wave baths among them.
+  const Sectors* sectors() const { return sectors_.get(); }
 
  private:
   friend class detail::Engine;
@@ -55,6 +62,7 @@ class Hierarchy {
 
   std::shared_ptr<const detail::AdoSet> set_;
   std::shared_ptr<const detail::Supports> supports_;
+  std::shared_ptr<const Sectors> sectors_;
   int threads_;
 };
 

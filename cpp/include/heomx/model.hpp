@@ -55,6 +55,12 @@ struct Site {
   double strength = 1;
 };
 
+/// A Hermitian bath couples as V B. The other two couple as Q†B + B†Q, where `coupling` is any
+/// matrix Q that removes a quantum or an electron from the system. They have two correlation
+/// functions, C⁺(t) = ⟨B†(t) B⟩ and C⁻(t) = ⟨B(t) B†⟩. Their `exponents` and their `residual`
+/// alternate between a term of C⁺ and one of C⁻, and two such exponents have conjugate rates.
+enum class BathKind { hermitian, rotating_wave, fermionic };
+
 /// A harmonic bath, with C(t) = the sum of `exponents` and `residual`.
 struct Bath {
   /// V, Hermitian. If it is empty, `sites` gives V.
@@ -67,6 +73,7 @@ struct Bath {
   std::vector<Transfer> transfers{};
   /// A diagonal V without its zeros. Under Truncation::local, no matrix is ever made of it.
   std::vector<Site> sites{};
+  BathKind kind = BathKind::hermitian;
 };
 
 /// The Lindblad term rate · (L ρ L† − {L†L, ρ}/2), applied to every ADO.

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "heomx/communicator.hpp"
+#include "heomx/sectors.hpp"
 
 namespace heomx {
 
@@ -37,6 +38,12 @@ class Truncation {
                           std::vector<std::vector<double>> distances, double accuracy,
                           std::vector<std::vector<double>> pairs = {});
 
+  /// The same ADOs, each with only its elements in these sectors. It is for a model with leads or
+  /// rotating-wave baths, which a Solver otherwise keeps in its neutral sector.
+  Truncation within(Sectors sectors) const;
+  /// Null unless they were given.
+  const Sectors* sectors() const { return sectors_.get(); }
+
   /// Whether ADOs keep only some of their elements.
   bool is_local() const { return kind_ == Kind::local; }
 
@@ -49,6 +56,7 @@ class Truncation {
   double limit_ = 0;
   std::vector<std::vector<double>> costs_, distances_, pairs_;
   std::vector<std::vector<unsigned>> indices_;
+  std::shared_ptr<const Sectors> sectors_;
 };
 
 /// How the residual of C(t) acts on each ADO.
@@ -69,7 +77,7 @@ enum class Kernel {
   interpolated,  ///< For real rates: `site` or else the best other, with Ξ_n interpolated in γ_n.
   dense,         ///< Any model.
   diagonal,      ///< Couplings that commute.
-  sparse,        ///< A matrix over the elements kept, under Truncation::local.
+  sparse,        ///< A matrix over the elements kept, under Truncation::local or in sectors.
 };
 
 struct Options {

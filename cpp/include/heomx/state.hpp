@@ -12,7 +12,8 @@ namespace heomx {
 /// M_n = Re ρ_n + Im ρ_n holds everything, with the same norm. Any other operator takes two such
 /// parts and stands for part 0 + i · part 1. Hierarchy::ado unpacks one ADO.
 ///
-/// Under Truncation::local, an ADO takes only the elements that it keeps. ρ is first, and whole.
+/// Under Truncation::local or in sectors, an ADO takes only the elements that it keeps. ρ is first,
+/// and whole.
 class State {
  public:
   State() = default;

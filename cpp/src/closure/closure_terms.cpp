@@ -48,11 +48,14 @@ ClosureTerms::ClosureTerms(const std::vector<Bath>& baths, const Closure& closur
       slowest_rate_(HUGE_VAL) {
   for (const Bath& bath : baths) {
     Residual& residual = residuals_.emplace_back();
-    for (const auto [amplitude, rate] : bath.residual) {
-      residual.amplitude_re.push_back(amplitude.real());
-      residual.amplitude_im.push_back(amplitude.imag());
-      residual.rate_re.push_back(rate.real());
-      residual.rate_im.push_back(rate.imag());
+    Residual& lowering = lowering_residuals_.emplace_back();
+    for (std::size_t k = 0; k < bath.residual.size(); ++k) {
+      const auto [amplitude, rate] = bath.residual[k];
+      Residual& own = bath.kind != BathKind::hermitian && k % 2 == 1 ? lowering : residual;
+      own.amplitude_re.push_back(amplitude.real());
+      own.amplitude_im.push_back(amplitude.imag());
+      own.rate_re.push_back(rate.real());
+      own.rate_im.push_back(rate.imag());
       slowest_rate_ = std::min(slowest_rate_, rate.real());
     }
     const auto equal = [&](const Residual& other) {
@@ -119,13 +122,24 @@ Complex ClosureTerms::Residual::at(Complex s) const {
 }
 
 Complex ClosureTerms::terminator(std::size_t bath, Complex s, const std::vector<unsigned>& weights,
-                                 bool conjugated) const {
+                                 bool conjugated, int sign) const {
   Complex sum = 0;
   for (std::size_t k = first_mode_[bath]; k < first_mode_[bath + 1]; ++k) {
-    if (weights[k] == 0) continue;
+    if (weights[k] == 0 || modes_[k].sign != sign) continue;
     sum += static_cast<double>(weights[k]) * laplace_transform(modes_, k, s, conjugated);
   }
   return sum;
+}
+
+Complex ClosureTerms::at(std::size_t bath, int sign, bool conjugated, Complex decay, double gap,
+                         const std::vector<unsigned>& weights) const {
+  const bool white = correction() == Correction::ishizaki_tanimura;
+  const Complex s = (correction() == Correction::rf2 ? 0 : decay) + Complex(0, white ? 0 : gap);
+  const Residual& residual =
+      ((conjugated ? -sign : sign) < 0 ? lowering_residuals_ : residuals_)[bath];
+  const Complex point = white ? 0 : s;
+  return (conjugated ? std::conj(residual.at(std::conj(point))) : residual.at(point)) +
+         terminator(bath, s, weights, conjugated, sign);
 }
 
 // Every diagonal element has ω = 0, and Ishizaki-Tanimura takes all of them there.

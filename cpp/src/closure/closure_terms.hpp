@@ -44,6 +44,11 @@ class ClosureTerms {
   };
   Values evaluate(std::size_t bath, Complex decay, const std::vector<unsigned>& weights) const;
 
+  /// One such value, at ω_ab = `gap`, from the terms of one sign σ. It alone serves baths of every
+  /// kind: those with two signs have D̄^σ(s) = conj D^−σ(conj s).
+  Complex at(std::size_t bath, int sign, bool conjugated, Complex decay, double gap,
+             const std::vector<unsigned>& weights) const;
+
  private:
   // One array for each real part, so that the sum vectorizes.
   struct Residual {
@@ -58,12 +63,13 @@ class ClosureTerms {
   Values shared_residual_values(std::size_t bath, Complex shift) const;
   /// The terminator's share of D(s), or with `conjugated` of D̄(s).
   Complex terminator(std::size_t bath, Complex s, const std::vector<unsigned>& weights,
-                     bool conjugated) const;
+                     bool conjugated, int sign = 0) const;
 
   Closure closure_;
   std::vector<Mode> modes_;
   std::vector<double> left_energies_, right_energies_;
-  std::vector<Residual> residuals_;
+  /// By bath: the terms of C or of C⁺, and those of C⁻.
+  std::vector<Residual> residuals_, lowering_residuals_;
   std::vector<std::size_t> first_mode_;
   double slowest_rate_ = 0;
   mutable std::shared_mutex known_mutex_;

@@ -20,12 +20,23 @@ Matrix golden_rule_rates(const System& system, std::size_t modes) {
   for (std::size_t j = 0; j < model.baths.size(); ++j) {
     Matrix v = model.baths[j].coupling.dimension() > 0 ? eigenbasis.into(model.baths[j].coupling)
                                                        : Matrix(d);
+    if (model.baths[j].kind != BathKind::hermitian) {
+      const std::vector<unsigned> all(modes, 1);
+      for (std::size_t e = 0; e < d * d; ++e) {
+        if (v.data()[e] == 0.0) continue;
+        const double gap = eigenbasis.energies[e / d] - eigenbasis.energies[e % d];
+        const double size = 2 * std::norm(v.data()[e]);
+        rates(e / d, e % d) += size * std::abs(whole.at(j, -1, false, 0, gap, all).real());
+        rates(e % d, e / d) += size * std::abs(whole.at(j, 1, false, 0, -gap, all).real());
+      }
+      continue;
+    }
     for (const auto [state, strength] : model.baths[j].sites) {
       const Complex* row = &eigenbasis.vectors(state, 0);
       for (std::size_t e = 0; e < d * d; ++e)
         v.data()[e] += strength * std::conj(row[e / d]) * row[e % d];
     }
-    if (j == 0 || firsts[j] != firsts[j - 1])
+    if (transform.dimension() == 0 || firsts[j] != firsts[j - 1])
       transform = whole.evaluate(j, 0, std::vector<unsigned>(modes, 1)).left;
     for (std::size_t e = 0; e < d * d; ++e) {
       rates.data()[e] += 2 * std::abs(transform.data()[e].real()) * std::norm(v.data()[e]);

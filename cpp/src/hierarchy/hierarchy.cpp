@@ -1,12 +1,15 @@
 #include "heomx/hierarchy.hpp"
 
+#include <algorithm>
 #include <cmath>
 
 #include "hierarchy/ado_set.hpp"
 #include "hierarchy/packing.hpp"
+#include "hierarchy/sector_cells.hpp"
 #include "hierarchy/supports.hpp"
 #include "support/checks.hpp"
 #include "support/matrices.hpp"
+#include "system/charges.hpp"
 
 namespace heomx {
 
@@ -59,6 +62,12 @@ Hierarchy::Hierarchy(const std::vector<Bath>& baths, const Truncation& truncatio
                      const Options& options, const Block* block)
     : threads_(options.threads) {
   detail::check_options(options);
+  require(detail::has_paired_baths(baths) == (truncation.sectors() != nullptr),
+          "leads and rotating-wave baths need a truncation within sectors, and no others do");
+  if (const Sectors* sectors = truncation.sectors()) {
+    detail::check_sectors(*sectors, baths.size());
+    sectors_ = std::make_shared<const Sectors>(*sectors);
+  }
   std::vector<detail::Mode> modes = detail::list_modes(baths);
   detail::Membership membership(truncation, modes);
   part_lone_modes(modes, membership, block != nullptr && membership.locality() == nullptr);
@@ -72,11 +81,20 @@ Hierarchy::Hierarchy(const std::vector<Bath>& baths, const Truncation& truncatio
                                                   ranks.own(), ranks.count(), ranks);
     // Without modes there is only ρ, which is whole.
     const detail::Locality* locality = set_->membership.locality();
-    if (locality == nullptr || set_->modes.empty()) return;
+    if (!sectors_ && (locality == nullptr || set_->modes.empty())) return;
     std::shared_ptr<const detail::AdoSet> all = set_;
     if (ranks.several()) {
       all =
           std::make_shared<const detail::AdoSet>(team, set_->modes, set_->membership, 0, 1, ranks);
+    }
+    if (sectors_) {
+      const detail::SectorCells kept(*sectors_, set_->modes);
+      supports_ = std::make_shared<const detail::Supports>(
+          team, all, *set_, sectors_->charges.size(), block,
+          [&](detail::IndexView index, std::vector<std::uint32_t>& cells) {
+            kept.list(index, cells);
+          });
+      return;
     }
     supports_ = std::make_shared<const detail::Supports>(
         team, all, *set_, locality->dimension(), block,
@@ -146,31 +164,55 @@ Matrix Hierarchy::ado(const State& state, std::size_t position) const {
 
 void Hierarchy::multiply(const Matrix& left, const State& state, const Matrix& right,
                          State& product) const {
+  multiply(left, state, right, *this, product);
+}
+
+void Hierarchy::multiply(const Matrix& left, const State& state, const Matrix& right,
+                         const Hierarchy& target, State& product) const {
   using detail::operator*;
   product.time = state.time;
   product.scale = 0;
   if (local_size() == 0) return;
   const std::size_t d = dimension_of(state, *this);
-  const std::size_t stride = state.size() / state.parts();
+  require(target.size() == size() && target.local_size() == local_size() &&
+              target.modes() == modes() && !target.supports_ == !supports_ &&
+              (!supports_ || target.supports_->rows() == d),
+          "target must have the same ADOs and states");
+  const std::size_t stride =
+      supports_ ? target.supports_->own_size() : state.size() / state.parts();
   detail::check_matrix(left, d, "left");
   detail::check_matrix(right, d, "right");
   require(product.parts() == 2 && product.size() == 2 * stride, "product must have two parts of ",
           stride, " numbers");
-  detail::Team::run(
-      threads_for(static_cast<double>(local_size()), threads_), [&](detail::Team& team) {
-        if (supports_) {
-          supports_->multiply(team, left, state.data(), state.parts(), right, product.data());
-          return;
-        }
-        team.for_items(local_size(), [&](std::size_t i) {
-          const std::size_t other = partner(i);
-          if (other < i) return;
-          const Matrix first = left * ado(state, i) * right;
-          const Matrix second = other == i ? first : left * ado(state, other) * right;
-          detail::pack(first, second, product.data() + i * d * d, 2, stride);
-          detail::pack(second, first, product.data() + other * d * d, 2, stride);
-        });
-      });
+  if (sectors_ && target.sectors_ && target.sectors_->charges == sectors_->charges &&
+      target.sectors_->steps == sectors_->steps) {
+    const std::vector<std::int64_t>& kept = target.sectors_->kept;
+    const std::vector<std::int64_t> needed = sectors_->times(left).times(right).kept;
+    require(std::includes(kept.begin(), kept.end(), needed.begin(), needed.end()),
+            "the product leaves the sectors that are kept; give it a target in those of "
+            "Sectors::times");
+  }
+  const detail::Supports::Sandwiches plain{{left, right}};
+  const auto passing = detail::past_fermions(left, right, sectors_ ? sectors_->parity : Matrix());
+  const auto map = [&](detail::IndexView index) -> const detail::Supports::Sandwiches& {
+    return detail::Fermions(index, set_->modes).count % 2 == 0 ? plain : passing;
+  };
+  detail::Team::run(threads_for(static_cast<double>(local_size()), threads_),
+                    [&](detail::Team& team) {
+                      if (supports_) {
+                        supports_->multiply(team, map, state.data(), state.parts(),
+                                            *target.supports_, product.data());
+                        return;
+                      }
+                      team.for_items(local_size(), [&](std::size_t i) {
+                        const std::size_t other = partner(i);
+                        if (other < i) return;
+                        const Matrix first = left * ado(state, i) * right;
+                        const Matrix second = other == i ? first : left * ado(state, other) * right;
+                        detail::pack(first, second, product.data() + i * d * d, 2, stride);
+                        detail::pack(second, first, product.data() + other * d * d, 2, stride);
+                      });
+                    });
 }
 
 }  // namespace heomx

@@ -57,6 +57,13 @@ Truncation Truncation::local(std::vector<std::vector<double>> costs,
   return truncation;
 }
 
+Truncation Truncation::within(Sectors sectors) const {
+  detail::require(!is_local(), "a local truncation takes no leads or rotating-wave baths");
+  Truncation truncation = *this;
+  truncation.sectors_ = std::make_shared<const Sectors>(std::move(sectors));
+  return truncation;
+}
+
 namespace detail {
 namespace {
 
@@ -74,6 +81,17 @@ double simplex(double depth, std::size_t modes) {
     count = count * (depth + static_cast<double>(k)) / static_cast<double>(k);
   }
   return std::round(count);
+}
+
+// The same, with so many further entries that are 0 or 1.
+double simplex(double depth, std::size_t bosons, std::size_t fermions) {
+  double count = 0;
+  double choices = 1;
+  for (std::size_t n = 0; n <= fermions && static_cast<double>(n) <= depth; ++n) {
+    count += std::round(choices) * simplex(depth - static_cast<double>(n), bosons);
+    choices = choices * static_cast<double>(fermions - n) / static_cast<double>(n + 1);
+  }
+  return count;
 }
 
 }  // namespace
@@ -105,6 +123,12 @@ Membership::Membership(const Truncation& truncation, const std::vector<Mode>& mo
       break;
   }
   for (std::size_t k = 0; k < unit_costs_.size(); ++k) most_[k] = budget_ / unit_costs_[k];
+  for (std::size_t k = 0; k < modes.size(); ++k) {
+    if (!modes[k].fermionic) continue;
+    require(listed_.empty() || most_[k] <= 1, "members has two quanta in the fermionic mode ", k);
+    most_[k] = std::min<std::uint64_t>(most_[k], 1);
+    ++fermions_;
+  }
 }
 
 void Membership::use_costs(const std::vector<std::vector<double>>& costs,
@@ -168,7 +192,7 @@ bool Membership::contains(IndexView index) const {
 
 inline bool Membership::has_child(IndexView member, std::uint64_t spent, std::size_t mode,
                                   unsigned count) const {
-  if (!unit_costs_.empty()) return spent + unit_costs_[mode] <= budget_;
+  if (!unit_costs_.empty()) return spent + unit_costs_[mode] <= budget_ && count < most_[mode];
   if (listed_.empty()) return spent - cost(mode, count) + cost(mode, count + 1) <= budget_;
   MultiIndex child(member.begin(), member.end());
   raise(child, mode);
@@ -237,8 +261,8 @@ Membership::Census Membership::census(const std::vector<Mode>& all_modes) const 
   }
   if (by_depth_) {
     const auto depth = static_cast<double>(budget_);
-    const double members = simplex(depth, modes());
-    const double inner = modes() > 0 ? simplex(depth - 1, modes()) : 0;
+    const double members = simplex(depth, modes() - fermions_, fermions_);
+    const double inner = modes() > 0 ? simplex(depth - 1, modes() - fermions_, fermions_) : 0;
     return {members, static_cast<double>(modes()) * inner, inner, members < 1e13};
   }
   // Counting takes about 10 ns for each member and mode, on one thread. So it is only finished if

@@ -27,7 +27,7 @@ class Membership {
   bool contains(IndexView index) const;
   /// The first mode k ≥ `from` for which member + e_k is a member too, or modes().
   std::size_t next_child(IndexView member, std::size_t from) const;
-  /// weights[k] = n_k + 1 if member + e_k is outside, and 0 if it is inside.
+  /// weights[k] = n_k + 1 if member + e_k is outside, as it is for a full fermion, and else 0.
   void ending_weights(IndexView member, std::vector<unsigned>& weights) const;
 
   struct Census {
@@ -59,6 +59,7 @@ class Membership {
   std::vector<MultiIndex> listed_;
   std::shared_ptr<const Locality> locality_;
   bool by_depth_ = false;
+  std::size_t fermions_ = 0;
 };
 
 /// A Locality finds all the children of a member at the price of one.

@@ -43,6 +43,24 @@ void pair_up(std::vector<Mode>& modes, std::size_t first) {
   }
 }
 
+// The same for terms of C⁺ and C⁻, which alternate.
+void pair_signs(std::vector<Mode>& modes, std::size_t first, const Bath& bath, std::size_t j) {
+  require(bath.exponents.size() % 2 == 0 && bath.residual.size() % 2 == 0 && bath.transfers.empty(),
+          "baths[", j, "] must have as many terms of C⁺ as of C⁻, and no transfers");
+  for (std::size_t k = first; k < modes.size(); ++k) {
+    const bool plus = (k - first) % 2 == 0;
+    const std::size_t l = plus ? k + 1 : k - 1;
+    const Complex wanted = std::conj(modes[k].rate);
+    require(std::abs(modes[l].rate - wanted) <= same_rate * std::abs(wanted), "baths[", j,
+            "].exponents has the rate ", modes[k].rate, " in C⁺, which needs its conjugate in C⁻");
+    modes[l].rate = wanted;
+    modes[k].conjugate = static_cast<std::uint16_t>(l);
+    modes[k].b = std::conj(modes[l].a);
+    modes[k].sign = plus ? 1 : -1;
+    modes[k].fermionic = bath.kind == BathKind::fermionic;
+  }
+}
+
 // Sets `feeds`, `cluster` and `scale` for the modes from `first` on.
 void join_clusters(std::vector<Mode>& modes, std::size_t first, const Bath& bath, std::size_t j) {
   const std::size_t count = modes.size() - first;
@@ -83,7 +101,11 @@ std::vector<Mode> list_modes(const std::vector<Bath>& baths) {
     for (const auto [amplitude, rate] : baths[j].exponents) {
       modes.push_back({rate, amplitude, {}, 0, j});
     }
-    pair_up(modes, first);
+    if (baths[j].kind == BathKind::hermitian) {
+      pair_up(modes, first);
+    } else {
+      pair_signs(modes, first, baths[j], j);
+    }
     join_clusters(modes, first, baths[j], j);
   }
   return modes;

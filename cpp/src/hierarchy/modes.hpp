@@ -23,6 +23,9 @@ struct Mode {
   std::vector<std::size_t> cluster{};
   /// The transfers that feed it, with modes numbered as here.
   std::vector<Transfer> feeds{};
+  /// σ, for a term of C⁺ or C⁻, whose `conjugate` is a term of the other. Zero in a Hermitian bath.
+  int sign = 0;
+  bool fermionic = false;
 };
 
 /// Checks the exponents, the residuals and the transfers.

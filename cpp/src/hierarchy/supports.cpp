@@ -17,6 +17,20 @@ std::vector<std::uint32_t> places_in(const std::vector<std::size_t>& states,
   return places;
 }
 
+// The cells of one ADO. Row rows[i] has the elements from starts[i] to starts[i + 1].
+struct RowsOfCells {
+  RowsOfCells(const std::uint32_t* cells, std::size_t count, std::size_t width) : columns(count) {
+    for (std::size_t i = 0; i < count; ++i) {
+      columns[i] = cells[i] % width;
+      if (i > 0 && cells[i] / width == rows.back()) continue;
+      rows.push_back(cells[i] / width);
+      starts.push_back(i);
+    }
+    starts.push_back(count);
+  }
+  std::vector<std::size_t> rows, starts, columns;
+};
+
 }  // namespace
 
 Supports::Supports(Team& team, std::shared_ptr<const AdoSet> all, const AdoSet& share,
@@ -103,58 +117,57 @@ std::vector<Complex> Supports::unpack(const double* state, std::size_t parts,
 }
 
 // Row by row: p of ρ_n times `right`, in the columns that are kept anywhere, then spread by `left`.
-std::vector<Complex> Supports::sandwich(std::size_t ado, const Matrix& left,
+std::vector<Complex> Supports::sandwich(std::size_t ado, const Sandwiches& terms,
                                         const std::vector<Complex>& values,
-                                        const Matrix& right) const {
-  const std::uint32_t* cells = cells_.begin(ado);
-  std::vector<std::size_t> columns(values.size());
-  std::vector<std::size_t> row_starts;
-  for (std::size_t i = 0; i < values.size(); ++i) {
-    columns[i] = cells[i] % columns_;
-    if (i == 0 || cells[i] / columns_ != cells[i - 1] / columns_) row_starts.push_back(i);
-  }
-  row_starts.push_back(values.size());
-  std::vector<std::size_t> used = columns;
+                                        const Supports& target) const {
+  std::vector<Complex> result(target.begin(ado + 1) - target.begin(ado));
+  if (result.empty() || values.empty()) return result;
+  const RowsOfCells from(cells_.begin(ado), values.size(), columns_);
+  const RowsOfCells to(target.cells_.begin(ado), result.size(), columns_);
+  std::vector<std::size_t> used = to.columns;
   std::sort(used.begin(), used.end());
   used.erase(std::unique(used.begin(), used.end()), used.end());
 
-  std::vector<Complex> result(values.size());
-  std::vector<Complex> line(used.empty() ? 0 : used.back() + 1);
-  for (std::size_t p = 0; p + 1 < row_starts.size(); ++p) {
-    for (const std::size_t b : used) {
-      line[b] = 0;
-      for (std::size_t i = row_starts[p]; i < row_starts[p + 1]; ++i) {
-        if (right(columns[i], b) != 0.0) line[b] += values[i] * right(columns[i], b);
+  std::vector<Complex> line(used.back() + 1);
+  for (const auto& [left, right] : terms) {
+    for (std::size_t p = 0; p < from.rows.size(); ++p) {
+      for (const std::size_t b : used) {
+        line[b] = 0;
+        for (std::size_t i = from.starts[p]; i < from.starts[p + 1]; ++i) {
+          if (right(from.columns[i], b) != 0.0) line[b] += values[i] * right(from.columns[i], b);
+        }
       }
-    }
-    for (std::size_t a = 0; a + 1 < row_starts.size(); ++a) {
-      const Complex factor = left(cells[row_starts[a]] / columns_, cells[row_starts[p]] / columns_);
-      for (std::size_t i = row_starts[a]; i < row_starts[a + 1] && factor != 0.0; ++i) {
-        result[i] += factor * line[columns[i]];
+      for (std::size_t a = 0; a < to.rows.size(); ++a) {
+        const Complex factor = left(to.rows[a], from.rows[p]);
+        for (std::size_t i = to.starts[a]; i < to.starts[a + 1] && factor != 0.0; ++i) {
+          result[i] += factor * line[to.columns[i]];
+        }
       }
     }
   }
   return result;
 }
 
-void Supports::multiply(Team& team, const Matrix& left, const double* state, std::size_t parts,
-                        const Matrix& right, double* product) const {
+void Supports::multiply(Team& team, const std::function<const Sandwiches&(IndexView)>& map,
+                        const double* state, std::size_t parts, const Supports& target,
+                        double* product) const {
   team.for_items(own_ados_, [&](std::size_t position) {
     const std::size_t n = first_ado_ + position;
     const std::size_t other = ados_->own.partner(n);
     if (other < n) return;
-    const std::vector<Complex> first = sandwich(n, left, unpack(state, parts, n), right);
+    const Sandwiches& terms = map(ados_->own[n]);
+    const std::vector<Complex> first = sandwich(n, terms, unpack(state, parts, n), target);
     const std::vector<Complex> second =
-        other == n ? first : sandwich(other, left, unpack(state, parts, other), right);
+        other == n ? first : sandwich(other, terms, unpack(state, parts, other), target);
     const auto pack = [&](std::size_t element, Complex own, Complex mirrored) {
       const Complex z = Complex(0.5, -0.5) * own + Complex(0.5, 0.5) * mirrored;
-      product[element - own_begin_] = z.real();
-      product[element - own_begin_ + own_size_] = z.imag();
+      product[element - target.own_begin_] = z.real();
+      product[element - target.own_begin_ + target.own_size_] = z.imag();
     };
     for (std::size_t i = 0; i < first.size(); ++i) {
-      const std::size_t mirrored = mirror(n, begin(n) + i);
-      pack(begin(n) + i, first[i], second[mirrored - begin(other)]);
-      pack(mirrored, second[mirrored - begin(other)], first[i]);
+      const std::size_t mirrored = target.mirror(n, target.begin(n) + i);
+      pack(target.begin(n) + i, first[i], second[mirrored - target.begin(other)]);
+      pack(mirrored, second[mirrored - target.begin(other)], first[i]);
     }
   });
 }

@@ -5,6 +5,7 @@
 #include <cstdint>
 #include <functional>
 #include <memory>
+#include <utility>
 #include <vector>
 
 #include "heomx/block.hpp"
@@ -57,13 +58,17 @@ class Supports {
 
   /// The kept elements of one ADO of this rank, from a packed state of so many parts.
   std::vector<Complex> unpack(const double* state, std::size_t parts, std::size_t ado) const;
-  /// Sets the kept elements of each ADO of the two-part `product` to those of left · ρ_n · right.
-  void multiply(Team& team, const Matrix& left, const double* state, std::size_t parts,
-                const Matrix& right, double* product) const;
+  /// ρ → Σ left · ρ · right.
+  using Sandwiches = std::vector<std::pair<Matrix, Matrix>>;
+  /// Sets the elements that `target` keeps of each ADO of the two-part `product` to those of
+  /// map(n) applied to ρ_n. The two have the same ADOs, and n̄ has the map of n.
+  void multiply(Team& team, const std::function<const Sandwiches&(IndexView)>& map,
+                const double* state, std::size_t parts, const Supports& target,
+                double* product) const;
 
  private:
-  std::vector<Complex> sandwich(std::size_t ado, const Matrix& left,
-                                const std::vector<Complex>& values, const Matrix& right) const;
+  std::vector<Complex> sandwich(std::size_t ado, const Sandwiches& terms,
+                                const std::vector<Complex>& values, const Supports& target) const;
 
   std::shared_ptr<const AdoSet> ados_;
   std::size_t rows_, columns_;

@@ -8,6 +8,7 @@
 #include "generator/resolvent.hpp"
 #include "generator/spectrum.hpp"
 #include "hierarchy/packing.hpp"
+#include "sparse/sector_equations.hpp"
 #include "sparse/site_equations.hpp"
 #include "support/checks.hpp"
 
@@ -52,9 +53,12 @@ SparseGenerator::SparseGenerator(Team& team, const System& system, const AdoSet&
     : Generator(system, set, options),
       layout_(team, supports, system.shape.packed, system.shape.states),
       memory_(memory_limit(options) - static_cast<double>(supports.bytes())) {
-  const SiteEquations equations(team, simd_, system, supports);
-  matrix_ = std::make_unique<ElementMatrix>(team, layout_, ranks_, system.adjoint, memory_,
-                                            [&] { return equations.make_row(); });
+  const auto assemble = [&](const auto& equations) {
+    return std::make_unique<ElementMatrix>(team, layout_, ranks_, system.adjoint, memory_,
+                                           [&] { return equations.make_row(); });
+  };
+  matrix_ = system.sectors ? assemble(SectorEquations(team, system, supports))
+                           : assemble(SiteEquations(team, simd_, system, supports));
   scratch_ = Buffer<Complex>(matrix_->scratch_size());
   derivative_ = Buffer<double>(size());
   memory_ -= static_cast<double>(matrix_->bytes());
@@ -64,7 +68,58 @@ SparseGenerator::SparseGenerator(Team& team, const System& system, const AdoSet&
     frame_ = commutator(team, diagonal_matrix(system.left().frame),
                         diagonal_matrix(system.right().frame));
   }
-  find_corners();
+  if (system.sectors) {
+    find_corners_in_sectors();
+  } else {
+    find_corners();
+  }
+}
+
+// In the eigenbasis the diagonal has the frequencies too. Those of a mode and of the transition
+// that it belongs to largely cancel.
+void SparseGenerator::find_corners_in_sectors() {
+  std::vector<double> extremes(4);  // The most damped element, and the one that turns fastest.
+  double root = 0;
+  const std::vector<Complex> diagonal = matrix_->diagonal();
+  for (std::size_t e = 0; e < diagonal.size(); ++e) {
+    const double rate = -diagonal[e].real();
+    const double frequency = std::abs(diagonal[e].imag());
+    if (rate > extremes[0]) extremes = {rate, frequency, extremes[2], extremes[3]};
+    if (frequency > extremes[3]) extremes = {extremes[0], extremes[1], rate, frequency};
+    if (set_.rank == 0 && e < shape().elements()) root = std::max(root, frequency);
+  }
+  ranks_.sum(&root, 1);
+  corners_ = {{0, root}};
+  const std::vector<double> all = ranks_.gather(extremes);
+  double fastest = 0;
+  for (std::size_t at = 0; at < all.size(); at += 2) {
+    corners_.emplace_back(-all[at], all[at + 1]);
+    fastest = std::max(fastest, all[at + 1]);
+  }
+  std::vector<double> norms;
+  for (const Bath& bath : system_.left().model.baths) {
+    const std::vector<double> squares = Eigenbasis(adjoint(bath.coupling) * bath.coupling).energies;
+    norms.push_back(std::sqrt(*std::max_element(squares.begin(), squares.end())));
+  }
+  for (std::size_t k = 0; k < set_.modes.size(); ++k) {
+    const Mode& mode = set_.modes[k];
+    const auto n = static_cast<double>(set_.membership.most(k));
+    corners_.emplace_back(-n * mode.rate.real() / 2,
+                          fastest + 2 * std::sqrt(n) * mode.scale * norms[mode.bath]);
+  }
+}
+
+void SparseGenerator::convert(Team& team, double* x, bool into_working) {
+  const std::optional<Matrix>& basis = system_.left().basis;
+  if (!basis) return;
+  const Matrix right = into_working ? *basis : adjoint(*basis);
+  const Supports::Sandwiches rotation{{adjoint(right), right}};
+  // The second part of the product is zero, and the scratch has room for both.
+  auto* product = reinterpret_cast<double*>(scratch_.data());
+  layout_.supports.multiply(
+      team, [&](IndexView) -> const Supports::Sandwiches& { return rotation; }, x, 1,
+      layout_.supports, product);
+  std::copy_n(product, size(), x);
 }
 
 // The diagonal holds −γ_n and the damping of the closure and the jumps.
@@ -132,7 +187,8 @@ double SparseGenerator::apply(Team& team, const double* x, const simd::Update& u
 }
 
 std::unique_ptr<AdoMap> SparseGenerator::commutator(Team& team, const Matrix& matrix) const {
-  return commutator(team, matrix, matrix);
+  const Matrix working = system_.left().into(matrix);
+  return commutator(team, working, working);
 }
 
 std::unique_ptr<AdoMap> SparseGenerator::commutator(Team& team, const Matrix& left,
@@ -211,6 +267,11 @@ std::vector<Complex> SparseGenerator::root(const double* rows, std::size_t parts
       Complex& value = values[s * cells + cell];
       value = phase * (layout_.packed ? value : Complex(rows[at], rows[at + 1]));
     }
+  }
+  if (const std::optional<Matrix>& basis = system_.left().basis) {
+    Matrix rho(shape().rows);
+    std::copy_n(values.data(), cells, rho.data());
+    std::copy_n((*basis * rho * adjoint(*basis)).data(), cells, values.data());
   }
   return values;
 }

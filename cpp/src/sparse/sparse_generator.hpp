@@ -13,7 +13,7 @@ namespace heomx::detail {
 /// Seconds for one entry of the matrix and one state, which is the time that memory takes.
 constexpr double entry_seconds = 2.5e-9;
 
-/// Its working form is the model's.
+/// Its working form is the model's, in the System's basis.
 class SparseGenerator final : public Generator {
  public:
   /// Keeps a reference to `supports` too.
@@ -35,8 +35,8 @@ class SparseGenerator final : public Generator {
   void turn(Team& team, double* x, double time) override;
   void precondition(Team& team, double* x, double shift) override;
 
-  bool converts() const override { return false; }
-  void convert(Team&, double*, bool) override {}
+  bool converts() const override { return system_.left().basis.has_value(); }
+  void convert(Team& team, double* x, bool into_working) override;
   std::vector<Complex> root(const double* rows, std::size_t parts, double time) override;
 
  private:
@@ -44,6 +44,7 @@ class SparseGenerator final : public Generator {
   /// What the frame leaves out of the frequency in a cell.
   double frame_gap(std::size_t cell) const;
   void find_corners();
+  void find_corners_in_sectors();
 
   ElementLayout layout_;
   double memory_;

@@ -53,7 +53,12 @@ void check_model(const Model& model, const Closure& closure) {
   check_hermitian(model.hamiltonian, d, "hamiltonian");
   for (std::size_t j = 0; j < model.baths.size(); ++j) {
     const Bath& bath = model.baths[j];
-    if (bath.sites.empty()) check_hermitian(bath.coupling, d, sentence("baths[", j, "].coupling"));
+    const std::string name = sentence("baths[", j, "].coupling");
+    if (bath.kind != BathKind::hermitian) {
+      check_matrix(bath.coupling, d, name);
+    } else if (bath.sites.empty()) {
+      check_hermitian(bath.coupling, d, name);
+    }
     require(bath.sites.empty() || bath.coupling.dimension() == 0, "baths[", j,
             "] has both a coupling matrix and sites");
     for (const auto [state, strength] : bath.sites) {

@@ -43,6 +43,7 @@ Model part_of(Model model, const std::vector<std::size_t>& states, const char* l
   model.hamiltonian = closed_part(model.hamiltonian, states, list, "hamiltonian");
   for (std::size_t j = 0; j < model.baths.size(); ++j) {
     Bath& bath = model.baths[j];
+    if (bath.kind != BathKind::hermitian) continue;  // Such a model has no blocks.
     const std::string name = sentence("baths[", j, "].coupling");
     if (!as_sites && bath.coupling.dimension() > 0) {
       bath.coupling = closed_part(bath.coupling, states, list, name);
@@ -103,7 +104,10 @@ Space Space::rotated(const Matrix& vectors) const {
   const auto turn = [&](Matrix& matrix) { matrix = hermitian_part(inverse * matrix * vectors); };
   turn(space.model.hamiltonian);
   turn(space.loss);
-  for (Bath& bath : space.model.baths) turn(bath.coupling);
+  for (Bath& bath : space.model.baths) {
+    bath.coupling = inverse * bath.coupling * vectors;
+    if (bath.kind == BathKind::hermitian) bath.coupling = hermitian_part(bath.coupling);
+  }
   for (Jump& jump : space.model.jumps) jump.matrix = inverse * jump.matrix * vectors;
   space.eigenbasis.vectors = inverse * eigenbasis.vectors;
   space.basis = basis ? *basis * vectors : vectors;

@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "support/checks.hpp"
+#include "system/charges.hpp"
 #include "system/structure.hpp"
 
 namespace heomx::detail {
@@ -29,6 +30,7 @@ AdoShape checked_shape(const Model& model, const Block* block, const Closure& cl
   check_model(model, closure);
   const std::size_t d = model.hamiltonian.dimension();
   if (block == nullptr) return {d, d, 1, true};
+  require(!has_paired_baths(model.baths), "a block takes no leads or rotating-wave baths");
   check_block(*block, d);
   return {block->rows.size(), block->columns.size(), block->states, false};
 }
@@ -54,14 +56,14 @@ bool has_modes(const Model& model) {
 }  // namespace
 
 System::System(const Model& model, const Block* block, const Closure& asked, Kernel wanted,
-               bool local)
+               const Truncation& truncation)
     : shape(checked_shape(model, block, asked)),
       model_dimension(model.hamiltonian.dimension()),
       closure(asked),
       adjoint(block != nullptr && block->transposed),
       left_(model, block != nullptr ? block->rows : all_states(model), "block.rows",
-            local && has_modes(model)) {
-  local = local && has_modes(model);
+            truncation.is_local() && has_modes(model)) {
+  const bool local = truncation.is_local() && has_modes(model);
   if (block != nullptr && block->columns != block->rows) {
     right_.emplace(model, block->columns, "block.columns", local);
     if (closure.correction == Correction::nz2) {
@@ -69,7 +71,12 @@ System::System(const Model& model, const Block* block, const Closure& asked, Ker
       closure.terminator = std::min(closure.terminator, Terminator::diagonal);
     }
   }
-  if (local) {
+  if (has_paired_baths(model.baths)) {
+    require(!truncation.is_local(), "a local truncation takes no leads or rotating-wave baths");
+    sectors = truncation.sectors() != nullptr ? *truncation.sectors() : find_sectors(model);
+    check_conserved(*sectors, model);
+    suit_sectors(wanted);
+  } else if (local) {
     require(wanted == Kernel::automatic || wanted == Kernel::sparse,
             "a local truncation runs on the sparse kernel only");
     require(asked.terminator != Terminator::full,
@@ -85,6 +92,29 @@ System::System(const Model& model, const Block* block, const Closure& asked, Ker
     centre_frame(left_);
     if (right_) centre_frame(*right_);
   }
+}
+
+void System::suit_sectors(Kernel wanted) {
+  require(wanted == Kernel::automatic || wanted == Kernel::sparse,
+          "leads and rotating-wave baths run on the sparse kernel only");
+  require(closure.terminator != Terminator::full,
+          "leads and rotating-wave baths have no full terminator; use the diagonal one");
+  choice = {Kernel::sparse, simd::DiagonalKernel::Form::none, wanted, 0};
+  if (sectors->parity.dimension() > 0) {
+    const Eigenbasis parity(sectors->parity);
+    if (!is_diagonal(sectors->parity)) left_ = left_.rotated(parity.vectors);
+    for (const double sign : parity.energies) odd_states.push_back(sign < 0);
+  }
+  // Between sectors H has only rounding, which would mix degenerate levels.
+  Matrix& h = left_.model.hamiltonian;
+  for (std::size_t a = 0; a < h.dimension(); ++a) {
+    for (std::size_t b = 0; b < h.dimension(); ++b) {
+      const bool flips = !odd_states.empty() && odd_states[a] != odd_states[b];
+      if (flips || sectors->charges[a] != sectors->charges[b]) h(a, b) = 0;
+    }
+  }
+  left_.eigenbasis = Eigenbasis(h);
+  left_ = left_.in_eigenbasis();
 }
 
 void System::suit_kernel(Kernel wanted) {

@@ -29,8 +29,10 @@ double widest_gap(const std::vector<double>& left, const std::vector<double>& ri
 class System {
  public:
   /// Checks its arguments. Without a block, ADOs are whole. A `local` one stays in the model's
-  /// basis, and has its couplings as sites; any other has them as matrices.
-  System(const Model& model, const Block* block, const Closure& asked, Kernel wanted, bool local);
+  /// basis, and has its couplings as sites; any other has them as matrices. One with sectors is in
+  /// the eigenbasis of H.
+  System(const Model& model, const Block* block, const Closure& asked, Kernel wanted,
+         const Truncation& truncation);
 
   const Space& left() const { return left_; }
   const Space& right() const { return right_ ? *right_ : left_; }
@@ -46,10 +48,15 @@ class System {
   /// The transposed generator is worked out as the adjoint, on conjugated states.
   bool adjoint;
   KernelChoice choice;
+  /// For a model with leads or rotating-wave baths. The working basis has the model's charges.
+  std::optional<Sectors> sectors;
+  /// The parity of each working state, or nothing if the sectors have none.
+  std::vector<bool> odd_states;
 
  private:
   /// Chooses the kernel, and turns the spaces to its basis.
   void suit_kernel(Kernel wanted);
+  void suit_sectors(Kernel wanted);
 
   Space left_;
   std::optional<Space> right_;

@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from heomx._expansion import poles, thermal
+from heomx._expansion import paired_baths, poles, thermal
 from heomx._expansion.expansion import Expansion
 from heomx._expansion.fitting import fit
 from heomx._expansion.residual import is_slow
@@ -16,6 +16,8 @@ from heomx._expansion.terms import Terms
 from heomx._physics.bath import Bath, Exponents
 from heomx._physics.couplings import levels_of
 from heomx._physics.densities import SpectralDensity
+from heomx._physics.lead import Lead
+from heomx._physics.lead_densities import Poles
 from heomx._support.by_value import ByValue
 from heomx._support.checks import as_choice, as_count, as_positive, as_tolerance
 from heomx._support.errors import describe, warn
@@ -41,7 +43,10 @@ class Matsubara(ByValue):
 
 @dataclass(frozen=True, eq=False)
 class Pade(ByValue):
-    """The poles of J and `terms` poles of a Padé approximant of coth, of `order` N/N or N-1/N."""
+    """The poles of J and `terms` poles of a Padé approximant of coth, of `order` N/N or N-1/N.
+
+    A lead always takes the N-1/N approximant of the Fermi function, which stays bounded.
+    """
 
     terms: int
     order: str = "N/N"
@@ -58,6 +63,7 @@ class Fit(ByValue):
     tol: the largest `Expansion.error` to accept; 1e-3 if `terms` is not given either.
     terms: the most exponents to use. Unlike in Matsubara and Pade, all of the bath's modes count,
         and a complex rate counts twice, for its conjugate. Fewer are used if they reach `tol`.
+        For a lead or a rotating-wave bath, it is the number in each of C⁺ and C⁻.
     horizon: the time up to which the error holds. By default it is 40 ħ over the bath's lowest
         characteristic frequency, or over the spread of the system's energies if that is smaller.
     """
@@ -105,6 +111,9 @@ def expand(
             "decomposition must be Matsubara(terms), Pade(terms) or Fit(tol), "
             f"got {describe(decomposition)}"
         )
+    if bath.kind != "hermitian":
+        energy = boltzmann * (bath.temperature or 0)
+        return _paired(bath, decomposition, energy, hbar, frequency_cutoff, bandwidth or 0.0)
     if bath.exponents is not None:
         given = _given(bath.exponents, bandwidth, hbar)
         residual = Terms(given.residual_amplitudes, given.residual_rates)
@@ -133,6 +142,45 @@ def expand(
     if decomposition.terms is None:
         decomposition = Matsubara(_terms_within(frequency_cutoff, energy))
     return _from_poles(density, energy, decomposition, bandwidth, hbar)
+
+
+def _paired(
+    bath: Bath,
+    scheme: Decomposition | None,
+    energy: float,
+    hbar: float,
+    cutoff: float | None,
+    bandwidth: float,
+) -> Expansion:
+    """For a lead or a rotating-wave bath."""
+    density: Poles | SpectralDensity | None = bath.spectral_density
+    potential = 0.0
+    if isinstance(bath, Lead) and bath.spectral_density is not None:
+        density = bath.spectral_density.around(potential := bath.chemical_potential)
+    if density is None or (
+        not density.residues.any() if isinstance(density, Poles) else is_empty(density)
+    ):
+        return paired_baths.given_pairs(bath.absorption, bath.exponents, hbar)
+    if isinstance(scheme, Fit):
+        settings = scheme.tol, scheme.terms, scheme.horizon
+        return paired_baths.fitted_pairs(density, potential, energy, bandwidth, settings, hbar)
+    if not isinstance(density, Poles):
+        raise ValueError(
+            "decomposition must be a Fit, such as Fit(tol=1e-3), for a rotating-wave bath, whose "
+            f"spectra end at ω = 0; got {describe(scheme)}"
+        )
+    if scheme is None or energy == 0:
+        raise ValueError(
+            "a lead needs a decomposition: Pade(3) for a Lorentzian at a temperature above zero, "
+            f"or Fit(tol=1e-3) for any; got {describe(scheme)} at temperature {bath.temperature:g}"
+        )
+    terms = scheme.terms
+    if terms is None:  # the fermionic poles lie half a step lower
+        terms = _terms_within(None if cutoff is None else cutoff + math.pi * energy, energy)
+    rule = terms, isinstance(scheme, Pade)
+    expansion = paired_baths.pole_pairs(density, potential, energy, bandwidth, rule, hbar)
+    paired_baths.warn_of_clusters(expansion, density)
+    return expansion
 
 
 def _spread(bath: Bath) -> float:

@@ -19,7 +19,7 @@ def late_error(
 ) -> float:
     """An estimate of that error in ρ by time `span`, or 0 unless it is far above the fits' own."""
     passed = [e for e in expansions if e.horizon is not None and e.horizon < span]
-    if not passed:
+    if not passed or model.has_paired_baths:
         return 0.0
     t = np.geomspace(min(e.horizon or span for e in passed), span, 12) / model.hbar
     lineshapes = {e: e.dephasing(t) for e in set(expansions)}

@@ -81,6 +81,9 @@ def weigh_modes(
     gaps = (energies[:, None] - energies).ravel()
     lines, modes = (linewidth or 0) + 1j * gaps, []
     for bath in (bath for bath in baths if len(bath.rates)):
+        if bath.kind != "hermitian":
+            modes += _weigh_pairs(bath, basis, lines, len(baths))
+            continue
         modes += weigh_bath(bath, transition_shares(bath.coupling, basis), lines, len(baths))
     return modes
 
@@ -93,6 +96,17 @@ def weigh_bath(bath: BathTerms, shares: RealArray, lines: NDArray[Any], baths: i
         Mode(float(strengths[group == own].max()), bool(is_mixed), baths)
         for own, is_mixed in zip(group, mixed, strict=True)
     ]
+
+
+def _weigh_pairs(
+    bath: BathTerms, basis: ComplexArray, lines: NDArray[Any], baths: int
+) -> list[Mode]:
+    """For a lead or a rotating-wave bath, from the transitions of Q† under the terms of C⁺."""
+    squares = np.abs(in_basis(bath.coupling, basis).T).ravel() ** 2
+    size = np.linalg.norm(bath.coupling, 2) ** 2
+    amplitudes, rates = np.abs(bath.amplitudes).reshape(-1, 2).sum(axis=1), bath.rates[::2]
+    response = np.abs(rates[:, None] + lines) ** -2 @ squares / (squares.sum() or 1)
+    return [Mode(float(x), False, baths) for x in (size * amplitudes * response).repeat(2)]
 
 
 def transition_shares(coupling: ComplexArray, basis: ComplexArray) -> RealArray:

@@ -1,7 +1,7 @@
 """What the numbers in a state mean: the modes, the ADOs kept, and the real packed form."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal, NamedTuple, TypeAlias
 
@@ -9,8 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from heomx import _core
+from heomx._hierarchy.sectors import Sectors
+from heomx._physics.bath import Kind
 from heomx._support.by_value import ByValue
-from heomx._support.mpi import ALONE, Ranks
+from heomx._support.mpi import ALONE, MpiRanks, Ranks
 from heomx._support.ram import allocating
 from heomx._support.types import ComplexArray, RealArray
 
@@ -19,7 +21,10 @@ Origin: TypeAlias = tuple[tuple[tuple[Any, Any], ...], Any, tuple[Any, ...]]
 
 
 class BathTerms(NamedTuple):
-    """The arguments of `_core.Bath`, as plain data."""
+    """The arguments of `_core.Bath`, as plain data; and a lead's `shares` in others' modes.
+
+    Each of those is (bath, its pair of modes, real part, imaginary part).
+    """
 
     coupling: ComplexArray  # in compact form
     amplitudes: ComplexArray
@@ -27,16 +32,28 @@ class BathTerms(NamedTuple):
     residual_amplitudes: ComplexArray
     residual_rates: ComplexArray
     transfers: Sequence[tuple[int, int, float]] = ()
+    kind: Kind = "hermitian"
+    shares: Sequence[tuple[int, int, float, float]] = ()
 
     @property
     def partners(self) -> NDArray[np.intp]:
         """k̄, the mode whose rate is the conjugate of mode k's."""
+        if self.kind != "hermitian":
+            return np.arange(len(self.rates)) ^ 1
         near = [np.abs(self.rates - rate.conjugate()).argmin() for rate in self.rates]
         return np.where(self.rates.imag == 0, np.arange(len(near)), near).astype(np.intp)
 
+    @property
+    def signs(self) -> NDArray[np.intp]:
+        """σ of each mode: 1 in C⁺, -1 in C⁻, and 0 in a Hermitian bath."""
+        return (1 - 2 * (np.arange(len(self.rates)) % 2)) * (self.kind != "hermitian")
+
     def exponents(self) -> dict[str, Any]:
-        """All but the coupling, by the names that an Expansion has too."""
-        return {name: getattr(self, name) for name in self._fields[1:]}
+        """The terms, by the names that an Expansion has too."""
+        return {name: getattr(self, name) for name in EXPONENTS}
+
+
+EXPONENTS = BathTerms._fields[1:6]
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,11 +90,12 @@ class Layout:
     rule: Rule
     origin: Origin | None = None  # what it was chosen for; the oldest pickles do not say
     ranks: Ranks = ALONE
+    sectors: Sectors | None = None  # with leads or rotating-wave baths
 
     def __reduce__(self) -> tuple[Any, ...]:
         if self.ranks.size > 1:
             raise TypeError("a state spread over MPI ranks cannot be pickled; use a checkpoint")
-        return Layout, (self.baths, self.rule, self.origin)
+        return Layout, (self.baths, self.rule, self.origin), {"sectors": self.sectors}
 
     @property
     def modes(self) -> int:
@@ -88,13 +106,16 @@ class Layout:
         kind, value = self.rule
         arguments = vars(value).values() if isinstance(value, Nearness) else [value]
         truncation = getattr(_core.Truncation, kind)(*arguments)
-        return [_core.Bath(*bath) for bath in self.baths], truncation
+        if self.sectors:
+            truncation = truncation.within(self.sectors.core)
+        return [_core.Bath(*bath[:7]) for bath in self.baths], truncation
 
     @cached_property
     def hierarchy(self) -> "_core.Hierarchy":
         """A solver assigns its own, so that there is one copy."""
         with allocating("building the hierarchy"):
-            return _core.Hierarchy(*self.core_arguments)
+            ranks = self.ranks if isinstance(self.ranks, MpiRanks) else None
+            return _core.Hierarchy(*self.core_arguments, ranks)
 
     @cached_property
     def partner_offsets(self) -> NDArray[np.int8]:
@@ -103,7 +124,31 @@ class Layout:
     @property
     def is_local(self) -> bool:
         """Whether ADOs keep only some elements, so that a packed part is one list of them."""
-        return self.rule.kind == "local" and self.modes > 0
+        return self.sectors is not None or (self.rule.kind == "local" and self.modes > 0)
+
+    @property
+    def dimension(self) -> int:
+        """d, for a hierarchy that `is_local`."""
+        return len(self.sectors.charges) if self.sectors else self.rule.value.distances.shape[1]
+
+    def within(self, sectors: Sectors) -> "Layout":
+        """The same ADOs, with the elements of other sectors."""
+        same = self.sectors and self.sectors.same(sectors)
+        return self if same else replace(self, sectors=sectors)
+
+    def occupied(self, packed: RealArray, charges: Sectors) -> Sectors:
+        """The sectors that a packed state has, by any `charges`. Under MPI, every rank must ask."""
+        if self.sectors and self.sectors.same_charges(charges):
+            return charges.keeping(self.sectors.kept)
+        counts = [len(bath.rates) for bath in self.baths]
+        signs = np.concatenate([bath.signs for bath in self.baths])
+        table = (np.eye(len(counts), dtype=int).repeat(counts, axis=1) * signs).astype(np.int16)
+        quanta = self.hierarchy.multi_indices().view(np.int16) @ table.T
+        sizes = np.abs(packed).max(axis=0)
+        there = sizes > 1e-13 * max(self.ranks.gather(sizes.max(initial=0)))
+        ados, cells = (x[there].astype(int) for x in self._places)
+        found = np.unique(charges.of_elements(quanta[ados], cells))
+        return charges.keeping(np.concatenate(self.ranks.gather(found)))
 
     @cached_property
     def supports(self) -> Supports:
@@ -134,7 +179,7 @@ class Layout:
             one[:, cells[kept]] = packed[:, kept]
         return unpack(*whole.reshape(2, -1, dimension, dimension))
 
-    def difference(self, other: "Layout") -> str | None:
+    def difference(self, other: "Layout", any_sectors: bool = False) -> str | None:
         """Why states of the two layouts cannot be mixed, or None if they can.
 
         Couplings and residuals may differ: an ADO is a moment of the explicit modes alone.
@@ -144,6 +189,13 @@ class Layout:
         mine, theirs = ([len(bath.rates) for bath in x.baths] for x in (self, other))
         if mine != theirs:
             return f"{mine} exponents per bath against {theirs}"
+        if [x.kind for x in self.baths] != [x.kind for x in other.baths]:
+            return "other kinds of bath"
+        if self.sectors and other.sectors:
+            if not self.sectors.same_parity(other.sectors):
+                return "another parity of the system's states"
+            if not (any_sectors or self.sectors.same(other.sectors)):
+                return "other sectors"
         for j, (a, b) in enumerate(zip(self.baths, other.baths, strict=True)):
             pairs = (a.rates, b.rates), (a.amplitudes, b.amplitudes), (a.transfers, b.transfers)
             if not all(_close(*pair) for pair in pairs):
@@ -166,7 +218,7 @@ class Layout:
     def unpack(self, packed: RealArray) -> ComplexArray:
         """The complex ADOs of a packed state, with zeros for the elements that are not kept."""
         if self.is_local:
-            kept, d = packed, self.rule.value.distances.shape[1]
+            kept, d = packed, self.dimension
             with allocating("making every ADO whole"):
                 packed = np.zeros((len(kept), self.hierarchy.local_size, d, d))
             packed.reshape(len(kept), -1, d * d)[:, *self.places] = kept

@@ -22,6 +22,8 @@ def optical_error(problem: Problem, states: ComplexArray, span: float) -> float:
     model, expansions = problem.model, problem.expansions
     if not isinstance(problem.closure, NZ2) or not expansions or span <= 0:
         return 0.0
+    if model.has_paired_baths:
+        return 0.0
     energies, vectors = np.linalg.eigh(model.hamiltonian)
     gaps = energies[:, None] - energies
     slowest = min(np.r_[e.rates, e.residual_rates, np.inf].real.min() for e in expansions)
@@ -54,6 +56,22 @@ def optical_error(problem: Problem, states: ComplexArray, span: float) -> float:
     true, found = np.exp(-np.maximum(exponents.real, 0) - 1j * exponents.imag)
     error = float(np.linalg.norm((true - found) * weights * lost, axis=(1, 2)).max())
     return error if error > _HARM else 0.0
+
+
+def turns_too_fast(problem: Problem) -> bool:
+    """The same fault for a coherence between charges, which turns with the baths' own frequency."""
+    sectors = problem.layout.sectors
+    if not isinstance(problem.closure, NZ2) or sectors is None:
+        return False
+    pairs = zip(problem.layout.baths, sectors.steps, strict=True)
+    terms = [
+        bath
+        for bath, step in pairs
+        if bath.kind != "hermitian" and step in sectors.kept and bath.residual_amplitudes.any()
+    ]
+    if not (rates := np.concatenate([np.empty(0), *(x.rates[::2] for x in terms)])).size:
+        return False
+    return bool(abs(np.median(rates.imag)) > np.median(rates.real))
 
 
 def _coherences(problem: Problem, states: ComplexArray, vectors: ComplexArray) -> RealArray:

@@ -11,6 +11,7 @@ from heomx._hierarchy.importance import Importance
 from heomx._hierarchy.layout import BathTerms, Layout, Origin
 from heomx._hierarchy.local import Local
 from heomx._physics.couplings import whole
+from heomx._physics.lead import Lead
 from heomx._physics.model import Model
 
 
@@ -20,15 +21,18 @@ def origin(model: Model, settings: dict[str, Any]) -> Origin:
     if not isinstance(schemes, Sequence):
         schemes = [schemes] * len(model.baths)
     baths = tuple(
-        (bath.exponents, None)
+        (bath.exponents, bath.absorption)
         if bath.exponents
         else (bath.correlation or bath.spectral_density, scheme)
         for bath, scheme in zip(model.baths, schemes, strict=True)
     )
     boltzmann = model.boltzmann
     numbers: list[Any] = [boltzmann * (bath.temperature or 0) for bath in model.baths]
+    numbers += [bath.chemical_potential for bath in model.baths if isinstance(bath, Lead)]
     if any(isinstance(scheme, Fit) for _, scheme in baths):
         numbers.append(np.ptp(np.linalg.eigvalsh(model.hamiltonian)))
+    # Which modes leads share depends on their couplings.
+    numbers += [bath.compact_coupling for bath in model.baths if isinstance(bath, Lead)]
     if isinstance(truncation, Importance | Local):
         numbers += [model.hamiltonian, *(bath.compact_coupling for bath in model.baths)]
     return baths, truncation, tuple(numbers)
@@ -36,7 +40,7 @@ def origin(model: Model, settings: dict[str, Any]) -> Origin:
 
 def same_origin(stored: Layout, own: Layout) -> bool:
     """Whether two layouts answer the same request. Without a record, the exponents must tell."""
-    if own.origin is None or len(stored.baths) != len(own.baths):
+    if own.origin is None or [x.kind for x in stored.baths] != [x.kind for x in own.baths]:
         return False
     if stored.origin is None:
         rules = stored.rule == own.rule or stored.rule.kind == own.rule.kind == "budget"

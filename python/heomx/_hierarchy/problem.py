@@ -12,17 +12,20 @@ import numpy as np
 from heomx import _core
 from heomx._expansion.decompositions import Decomposition, expand
 from heomx._hierarchy.closures import Closure, IshizakiTanimura
-from heomx._hierarchy.layout import BathTerms, Layout, Rule
+from heomx._hierarchy.layout import EXPONENTS, BathTerms, Layout, Rule
 from heomx._hierarchy.local import Local
 from heomx._hierarchy.origin import origin, same_origin
+from heomx._hierarchy.sectors import Sectors, neutral_sector
+from heomx._hierarchy.sharing import with_shared_modes
 from heomx._hierarchy.state import State
 from heomx._hierarchy.truncations import Depth, FrequencyCutoff, Truncation
 from heomx._physics.couplings import levels_of
 from heomx._physics.model import Model
-from heomx._support.checks import as_count, as_positive
+from heomx._support.checks import as_count, as_operator, as_positive
 from heomx._support.errors import describe, warn
 from heomx._support.mpi import MpiRanks, ranks_of
 from heomx._support.ram import allocating, format_bytes, free_memory, ulimit_note
+from heomx._support.types import ComplexArray
 
 Decompositions: TypeAlias = Decomposition | Sequence[Decomposition | None] | None
 
@@ -86,6 +89,8 @@ class Problem:
             raise ValueError(
                 f'Local has no full terminator; use closure={type(closure).__name__}("diagonal")'
             )
+        if model.has_paired_baths and isinstance(truncation, Local):
+            raise ValueError("Local takes no leads or rotating-wave baths; use Importance or Depth")
         self.truncation = truncation
         bandwidth = float(np.ptp(np.linalg.eigvalsh(model.hamiltonian)))
         cutoff = truncation.rate if isinstance(truncation, FrequencyCutoff) else None
@@ -100,12 +105,17 @@ class Problem:
             )
             for bath, scheme in zip(model.baths, each, strict=True)
         )
-        baths = tuple(
-            BathTerms(bath.compact_coupling, *(getattr(one, x) for x in BathTerms._fields[1:]))
-            for bath, one in zip(model.baths, self.expansions, strict=True)
+        baths = with_shared_modes(
+            [
+                BathTerms(
+                    bath.compact_coupling, **{x: getattr(one, x) for x in EXPONENTS}, kind=bath.kind
+                )
+                for bath, one in zip(model.baths, self.expansions, strict=True)
+            ]
         )
+        sectors = neutral_sector(model) if model.has_paired_baths else None
         rule = truncation.rule_for(model, baths)
-        self.layout = Layout(baths, rule, origin(model, self.settings), self.ranks)
+        self.layout = Layout(baths, rule, origin(model, self.settings), self.ranks, sectors)
 
     def build(self) -> Self:
         """Make the core, or raise MemoryError if no run would fit."""
@@ -132,8 +142,9 @@ class Problem:
         return self
 
     def with_layout(self, stored: Layout) -> Self:
-        """Itself, or if it chose otherwise, a twin with the exponents and rule of `stored`."""
-        stored, own = replace(stored, ranks=self.ranks), self.layout
+        """Itself, or if it chose otherwise, a twin with the exponents, rule and sectors of `stored`."""
+        own = self.layout
+        stored = replace(stored, ranks=self.ranks, sectors=stored.sectors or own.sectors)
         if not stored.difference(own):
             return self
         if self._twin is None or stored.difference(self._twin.layout):
@@ -141,9 +152,11 @@ class Problem:
             vars(twin).pop("estimate", None)
             pairs = zip(stored.baths, own.baths, strict=True)
             baths = tuple(theirs._replace(coupling=mine.coupling) for theirs, mine in pairs)
-            twin.layout = replace(own, baths=baths, rule=stored.rule)
+            twin.layout = replace(own, baths=baths, rule=stored.rule, sectors=stored.sectors)
             twin.expansions = tuple(
-                expansion.with_exponents(terms.exponents())
+                expansion
+                if terms.kind != "hermitian"
+                else expansion.with_exponents(terms.exponents())
                 for expansion, terms in zip(self.expansions, baths, strict=True)
             )
             self._twin = twin.build()
@@ -167,13 +180,27 @@ class Problem:
     def for_state(self, state: object) -> Self:
         """The problem to go on from `state`, which another release may have given other exponents.
 
-        A state of other baths or settings gets this one, which will refuse it.
+        A state of other baths or settings gets this one, which will refuse it. With leads, any
+        state or matrix gets one that has the sectors it needs.
         """
-        if not isinstance(state, State) or len(state.rho) != self.model.dimension:
+        own = self.layout
+        if not isinstance(state, State):
+            if own.sectors is None:
+                return self
+            rho = as_operator(state, "the initial state", self.model.dimension)
+            return self.with_layout(own.within(self._enough(self._neutral(rho).times(rho))))
+        stored = state.layout
+        if len(state.rho) != self.model.dimension or stored.ranks.size != own.ranks.size:
             return self
-        stored, own = state.layout, self.layout
-        differs = stored.ranks.size == own.ranks.size and stored.difference(own)
-        if not differs or not same_origin(stored, own):
+        if own.sectors and stored.sectors:
+            signs = stored.sectors.parity.diagonal().real
+            neutral = self._neutral((np.outer(signs, signs) > 0).astype(complex))
+            needed = self._enough(stored.occupied(state.packed, neutral))
+            own = own.within(needed)
+            stored = replace(stored, sectors=needed)
+        if not stored.difference(own):
+            return self.with_layout(own)
+        if not same_origin(stored, own):
             return self
         if stored.origin is None:
             warn(
@@ -181,6 +208,18 @@ class Problem:
                 "settings. It keeps the exponents and truncation that it was stored with."
             )
         return self.with_layout(stored)
+
+    def _neutral(self, even: ComplexArray) -> Sectors:
+        assert self.layout.sectors is not None
+        if not self.layout.sectors.parity.size:  # then nothing is left open
+            return self.layout.sectors.keeping([0])
+        return neutral_sector(self.model, even)
+
+    def _enough(self, needed: Sectors) -> Sectors:
+        """Its own sectors, if they include those."""
+        own = self.layout.sectors
+        assert own is not None
+        return own if own.same_charges(needed) and set(needed.kept) <= set(own.kept) else needed
 
     @property
     def n_ados(self) -> int:
@@ -264,5 +303,7 @@ class Problem:
 
     def _has_static_mode(self) -> bool:
         """Whether a mode destroys coherence thirty times sooner than it changes."""
-        baths = ((b, np.ptp(levels_of(b.coupling))) for b in self.layout.baths)
+        baths = (
+            (b, np.ptp(levels_of(b.coupling))) for b in self.layout.baths if b.kind == "hermitian"
+        )
         return any((abs(b.amplitudes) * v**2 > 900 * abs(b.rates) ** 2).any() for b, v in baths)

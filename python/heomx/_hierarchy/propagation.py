@@ -12,7 +12,7 @@ from heomx import _core
 from heomx._expansion.horizon import late_error
 from heomx._hierarchy.layout import Layout
 from heomx._hierarchy.local import warn_if_outgrown
-from heomx._hierarchy.optical_gap import optical_error
+from heomx._hierarchy.optical_gap import optical_error, turns_too_fast
 from heomx._hierarchy.problem import Problem
 from heomx._hierarchy.state import State, as_initial, needed_parts, product_state, state_of
 from heomx._hierarchy.trajectory import Trajectory
@@ -201,6 +201,11 @@ def warn_of_errors(
         warn(
             "NZ2 loses its correction on a coherence across an optical gap, so the result may "
             f"be off by about {error:.1g}. Use closure=TL2(), which keeps it."
+        )
+    if turns_too_fast(problem):
+        warn(
+            "NZ2 loses its correction on a coherence between charges, which turns faster than "
+            "the baths forget. Use closure=TL2(), which keeps it."
         )
     if estimate > 100 * tol:
         warn(

@@ -81,9 +81,12 @@ class State:
 
     def _between(self, left: MatrixLike, right: MatrixLike) -> "State":
         a, b = (as_matrix(x, "an operator on a state", len(self.rho)) for x in (left, right))
-        packed = self.layout.hierarchy.multiply(self.packed, a, b)
+        layout = self.layout
+        if layout.sectors:
+            layout = layout.within(layout.sectors.times(a).times(b))
+        packed = self.layout.hierarchy.multiply(self.packed, a, b, layout.hierarchy)
         scale = self.scale * float(np.linalg.norm(a, 2) * np.linalg.norm(b, 2))
-        return State(packed, self.layout, a @ self.rho @ b, scale, physical=False)
+        return State(packed, layout, a @ self.rho @ b, scale, physical=False)
 
     def __mul__(self, factor: complex) -> "State":
         if not isinstance(factor, numbers.Complex):
@@ -116,6 +119,10 @@ class State:
 
     def _combine(self, other: "State", sign: np.ufunc) -> "State":
         require_hierarchy(other, self.layout, len(self.rho), "the second state", "the first")
+        if (own := self.layout.sectors) and other.layout.difference(self.layout):
+            kept = other.layout.occupied(other.packed, own).kept
+            layout = self.layout.within(own.keeping(own.kept + kept))
+            self, other = moved(self, layout), moved(other, layout)
         mine, theirs = len(self.packed), len(other.packed)
         packed = np.zeros((max(mine, theirs), *self.packed.shape[1:]))
         packed[:mine] = self.packed
@@ -145,7 +152,7 @@ def find_ado(state: State, index: Sequence[int]) -> ComplexArray | None:
 def require_hierarchy(
     state: State, layout: Layout, dimension: int, name: str, owner: str = "this solver"
 ) -> None:
-    difference = state.layout.difference(layout)
+    difference = state.layout.difference(layout, any_sectors=True)
     if len(state.rho) != dimension:
         difference = f"dimension {len(state.rho)} against {dimension}"
     if difference is not None:
@@ -153,6 +160,23 @@ def require_hierarchy(
             f"{name} belongs to another hierarchy than {owner}: {difference}. Use the same "
             "baths and settings, or take its .rho and lose the correlations with the baths."
         )
+
+
+def moved(state: State, layout: Layout) -> State:
+    """The same state in a layout that differs by its sectors alone."""
+    if not layout.sectors:
+        return state
+    packed = state.packed
+    if state.layout.difference(layout):
+        _require_sectors(state.layout.occupied(packed, layout.sectors).kept, layout)
+        one = np.eye(len(state.rho), dtype=complex)
+        packed = state.layout.hierarchy.multiply(packed, one, one, layout.hierarchy)[: len(packed)]
+    return State(packed, layout, state.rho, state.scale, state.physical, state.residual)
+
+
+def _require_sectors(needed: Sequence[int], layout: Layout) -> None:
+    if layout.sectors and not set(needed) <= set(layout.sectors.kept):
+        raise ValueError("the state has a coherence between charges that this hierarchy lacks")
 
 
 def needed_parts(state: State) -> int:
@@ -165,6 +189,8 @@ def needed_parts(state: State) -> int:
 
 def product_state(rho: ComplexArray, layout: Layout) -> State:
     """The operator `rho` beside thermal baths: every other ADO is zero."""
+    if layout.sectors:
+        _require_sectors(layout.sectors.keeping([0]).times(rho).kept, layout)
     z = (0.5 - 0.5j) * rho + (0.5 + 0.5j) * rho.T
     parts = [z.real] if is_hermitian(rho) else [z.real, z.imag]
     hierarchy = layout.hierarchy
@@ -181,7 +207,7 @@ def state_of(
     packed: RealArray, layout: Layout, scale: float, physical: bool, residual: float | None = None
 ) -> State:
     """A packed state with its ρ read off. Under MPI, every rank must ask."""
-    d = layout.rule.value.distances.shape[1] if layout.is_local else packed.shape[-1]
+    d = layout.dimension if layout.is_local else packed.shape[-1]
     parts = np.zeros((len(packed), d, d))
     if layout.ranks.size == 1 or (layout.hierarchy.first == 0 and layout.hierarchy.local_size):
         parts[:] = packed.reshape(len(parts), -1)[:, : d * d].reshape(parts.shape)
@@ -193,5 +219,5 @@ def as_initial(value: object, name: str, layout: Layout, dimension: int) -> Stat
     """A state of this hierarchy as it is, or else a ket or matrix as an operator."""
     if isinstance(value, State):
         require_hierarchy(value, layout, dimension, name)
-        return value
+        return moved(value, layout)
     return as_operator(value, name, dimension)

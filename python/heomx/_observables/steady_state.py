@@ -35,6 +35,10 @@ def steady_state(problem: Problem, tol: float = 1e-10, max_iterations: int = 500
         )
 
     def relax(guess: ComplexArray) -> State:
+        if sectors := problem.layout.sectors:  # a steady state has no coherence between charges
+            guess = guess * np.equal.outer(sectors.charges, sectors.charges)
+            if sectors.parity.size:
+                guess = (guess + sectors.parity @ guess @ sectors.parity) / 2
         packed = product_state(guess, problem.layout).packed
         residual = solve(problem, "the steady state", packed, None, tol, max_iterations)
         return state_of(packed, problem.layout, 1.0, physical=True, residual=residual)
@@ -92,9 +96,13 @@ def _has_symmetry(problem: Problem, rng: np.random.Generator) -> bool:
     couplings = [
         bath.coupling
         for bath in problem.layout.baths
-        if bath.amplitudes.any() or (problem.closure and bath.residual_amplitudes.any())
+        if bath.amplitudes.any()
+        or bath.shares
+        or (problem.closure and bath.residual_amplitudes.any())
     ]
     operators += [x for x in couplings if x.ndim == 2]
+    if problem.model.has_paired_baths:
+        operators = [y for x in operators for y in (x + x.conj().T, 1j * (x - x.conj().T))]
     # One generic mixture of diagonal couplings tells apart all the states that they do.
     if diagonals := [x / (np.abs(x).max() or 1) for x in couplings if x.ndim == 1]:
         operators.append(np.diag(rng.normal(size=len(diagonals)) @ np.array(diagonals)))

@@ -1,7 +1,7 @@
 """A bath: how it couples to the system, and its correlation function."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal, TypeAlias
 
 from numpy.typing import ArrayLike
 
@@ -10,9 +10,11 @@ from heomx._physics.correlation import Correlation, CorrelationLike, as_correlat
 from heomx._physics.couplings import as_coupling, whole
 from heomx._physics.densities import DensityLike, SpectralDensity, as_density
 from heomx._support.by_value import ByValue
-from heomx._support.checks import as_complex, as_non_negative
+from heomx._support.checks import as_complex, as_matrix, as_non_negative
 from heomx._support.errors import describe
 from heomx._support.types import ComplexArray, MatrixLike
+
+Kind: TypeAlias = Literal["hermitian", "rotating-wave", "fermionic"]
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -68,6 +70,10 @@ class Bath(ByValue):
         it is a classical one, from molecular dynamics, and gets the harmonic quantum correction.
 
     A QuTiP environment will do for any of them, in a model without units.
+
+    rotating_wave: the bath couples as Q†B + B†Q, where `coupling` is any matrix Q. C(t) then
+        splits into C⁻ = (1/π) ∫₀^∞ J (n + 1) exp(−iωt) dω, by which the system emits, and
+        C⁺ = (1/π) ∫₀^∞ J n exp(iωt) dω. `exponents` is C⁻, and `absorption` is C⁺ if not zero.
     """
 
     coupling: ComplexArray = field(metadata={"stored as": "compact_coupling"})
@@ -75,6 +81,8 @@ class Bath(ByValue):
     temperature: float | None
     exponents: Exponents | None
     correlation: Correlation | None = field(default=None, metadata={"optional": True})
+    rotating_wave: bool = False
+    absorption: Exponents | None = field(default=None, metadata={"optional": True})
 
     from_qutip = False  # whether its numbers have ħ = k_B = 1, whatever the model's units
 
@@ -85,9 +93,14 @@ class Bath(ByValue):
         temperature: float | None = None,
         exponents: Exponents | None = None,
         correlation: "CorrelationLike | None" = None,
+        rotating_wave: bool = False,
+        absorption: Exponents | None = None,
     ) -> None:
         self.compact_coupling: ComplexArray
-        self._set("compact_coupling", as_coupling(coupling, "coupling"))
+        self._set("rotating_wave", bool(rotating_wave))
+        self._set("absorption", absorption)
+        check = as_matrix if rotating_wave else as_coupling
+        self._set("compact_coupling", check(coupling, "coupling"))
         if isinstance(spectral_density, Exponents):
             raise TypeError("spectral_density cannot be Exponents; pass them as exponents=")
         if temperature is not None:
@@ -96,8 +109,17 @@ class Bath(ByValue):
         if len(given) == 1 and environments.is_environment(given[0]):
             self._set("from_qutip", True)
             spectral_density, temperature, exponents, correlation = _unpack(given[0], temperature)
+        if rotating_wave and (correlation is not None or (self.from_qutip and exponents)):
+            raise ValueError(
+                "C(t) does not tell C⁺ from C⁻, as rotating_wave needs; give spectral_density and "
+                "temperature, or exponents and absorption"
+            )
+        if absorption is not None:
+            if not rotating_wave or exponents is None:
+                raise ValueError("absorption goes with exponents and rotating_wave=True")
+            check_exponents(absorption, False)
         if exponents is not None:
-            _check_exponents(exponents, len(given) > 1 or temperature is not None)
+            check_exponents(exponents, len(given) > 1 or temperature is not None)
         elif correlation is not None:
             correlation = _as_correlation(correlation, spectral_density, temperature)
         elif spectral_density is None or temperature is None:
@@ -115,7 +137,11 @@ class Bath(ByValue):
 
     def _arguments(self) -> tuple[object, ...]:
         others = self.spectral_density, self.temperature, self.exponents, self.correlation
-        return self.compact_coupling, *others
+        return self.compact_coupling, *others, self.rotating_wave, self.absorption
+
+    @property
+    def kind(self) -> Kind:
+        return "rotating-wave" if self.rotating_wave else "hermitian"
 
 
 # Set here, where the dataclass cannot take it for the field's default.
@@ -139,7 +165,7 @@ def _unpack(
     return environments.density_of(environment), known, None, None
 
 
-def _check_exponents(exponents: object, with_others: bool) -> None:
+def check_exponents(exponents: object, with_others: bool) -> None:
     if not isinstance(exponents, Exponents):
         raise TypeError(
             f"exponents must be Exponents(amplitudes, rates), got {describe(exponents)}"

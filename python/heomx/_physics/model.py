@@ -3,6 +3,9 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
+from heomx import _core
 from heomx._physics.bath import Bath
 from heomx._physics.drive import Drive
 from heomx._physics.units import Units
@@ -36,7 +39,7 @@ class Model:
     """A system and its surroundings: H = hamiltonian + Σ f_i(t) X_i + Σ V_j B_j + H_baths.
 
     hamiltonian: a Hermitian d×d matrix. No counter-term is added to it.
-    baths: independent harmonic baths, each with its coupling V_j.
+    baths: independent harmonic baths and leads, each with its coupling V_j.
     units: without them, ħ = k_B = 1.
     labels: a name for each basis state; by default "1", "2", ...
     jumps: Lindblad terms beside the baths.
@@ -81,6 +84,25 @@ class Model:
             check_dimension(jump.operator, f"jumps[{i}].operator", d)
         for i, drive in enumerate(self.drives):
             check_dimension(drive.operator, f"drives[{i}].operator", d)
+        if self.has_paired_baths:
+            self.conserved()
+
+    @property
+    def has_paired_baths(self) -> bool:
+        """Whether any bath couples as Q†B + B†Q: a lead, or one in the rotating-wave form."""
+        return any(bath.kind != "hermitian" for bath in self.baths)
+
+    def conserved(self, even: ComplexArray | None = None, parity: bool = True) -> "_core.Sectors":
+        """Its charges and `parity`. Raises ValueError, with its name, if a term breaks parity.
+
+        Where the model leaves the parity of two states open, an element of `even` makes it equal.
+        """
+        none = np.empty((0, 0), complex)
+        terms = none, none, none, none, ()
+        baths = [_core.Bath(bath.compact_coupling, *terms, bath.kind) for bath in self.baths]
+        jumps, drives = ([x.operator for x in terms] for terms in (self.jumps, self.drives))
+        hint = none if even is None else even
+        return _core.find_sectors(self.hamiltonian, baths, jumps, drives, hint, parity)
 
     @property
     def dimension(self) -> int:

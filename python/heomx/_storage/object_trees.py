@@ -16,11 +16,14 @@ import numpy as np
 from heomx._expansion.decompositions import Decomposition
 from heomx._hierarchy.closures import Closure
 from heomx._hierarchy.layout import Nearness
+from heomx._hierarchy.sectors import Sectors
 from heomx._hierarchy.truncations import Truncation
 from heomx._physics.bath import Bath, Exponents
 from heomx._physics.correlation import Correlation
 from heomx._physics.densities import SpectralDensity
 from heomx._physics.drive import Drive
+from heomx._physics.lead import Lead
+from heomx._physics.lead_densities import Lorentzian, Poles
 from heomx._physics.model import Jump, Model
 from heomx._physics.units import Units
 from heomx._support.installation import version
@@ -44,7 +47,7 @@ class PythonFunction:
 
 def _classes() -> dict[str, Any]:
     classes = [Model, Units, Bath, Exponents, Correlation, Jump, Drive, PythonFunction]
-    classes += [Nearness]
+    classes += [Lead, Lorentzian, Poles, Sectors, Nearness]
     classes += get_args(Decomposition)
     for family in (SpectralDensity, Truncation, Closure):
         classes += [x for x in family.__subclasses__() if x.__module__.startswith("heomx.")]

@@ -38,7 +38,7 @@ _DESCRIPTIONS = {
     "states": "the density matrix at each time: (time, row, column)",
     "populations": "the diagonal of the density matrix: (time, state), in the order of labels",
     "final/packed": "the whole hierarchy at final.time, in heomx's real form: (part, ADO, d, d), "
-    "or under Local (part, element)",
+    "or under Local and with leads (part, element)",
 }
 
 
@@ -69,7 +69,7 @@ def _tree(result: Trajectory, time: float | None) -> dict[str, Tree]:
     }
     if final is not None:
         layout = final.layout
-        terms = [bath.exponents() for bath in layout.baths]
+        terms = [x.exponents() | ({"shares": x.shares} if x.shares else {}) for x in layout.baths]
         tree["final"] = {
             "time": float(result.times[-1]) if time is None else time,
             "scale": final.scale,
@@ -79,6 +79,8 @@ def _tree(result: Trajectory, time: float | None) -> dict[str, Tree]:
             "bound": to_tree(layout.rule.value),
             "exponents": to_tree(terms),
         }
+        if layout.sectors:
+            tree["final"]["sectors"] = to_tree(layout.sectors)
     return tree
 
 
@@ -201,12 +203,19 @@ def read_layout(final: h5py.Group, model: Model) -> Layout:
     baths = []
     for bath, terms in zip(model.baths, from_tree(read_tree(final["exponents"])), strict=True):
         transfers = tuple((int(a), int(b), float(rate)) for a, b, rate in terms.pop("transfers"))
+        shares = _tuples(terms.pop("shares", ()))
         arrays = {name: array.astype(complex) for name, array in terms.items()}
-        baths.append(BathTerms(bath.compact_coupling, **arrays, transfers=transfers))
+        baths.append(
+            BathTerms(
+                bath.compact_coupling, **arrays, transfers=transfers, kind=bath.kind, shares=shares
+            )
+        )
     attributes = read_attributes(final)
     bound = from_tree(read_tree(final["bound"])) if "bound" in final else attributes["bound"]
     chosen_for = origin(model, from_tree(read_tree(final.file["settings"])))
-    return Layout(tuple(baths), Rule(attributes["rule"], _tuples(bound)), origin=chosen_for)
+    sectors = from_tree(read_tree(final["sectors"])) if "sectors" in final else None
+    rule = Rule(attributes["rule"], _tuples(bound))
+    return Layout(tuple(baths), rule, chosen_for, sectors=sectors)
 
 
 def _read_state(final: h5py.Group, model: Model) -> State:
