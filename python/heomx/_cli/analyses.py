@@ -87,7 +87,7 @@ def _steady_state(solved: Solved) -> Table:
     return state_table(solved.source, solved.steady.rho, residual=solved.steady.residual)
 
 
-def _heat_currents(section: schema.HeatCurrents, solved: Solved) -> Table:
+def _heat_currents(section: schema.Currents, solved: Solved) -> Table:
     source = solved.source
     time = None if source.times is None else source.times[-1]
     currents = solved.solver.heat_currents(solved.state(section.state), time)
@@ -95,6 +95,22 @@ def _heat_currents(section: schema.HeatCurrents, solved: Solved) -> Table:
     name = f"heat current ({energy} per {unit})"
     baths = np.arange(1, len(currents) + 1).astype(str)
     return Table(name, "bath", baths, {name: currents}, {"state": section.state})
+
+
+def _currents(section: schema.Currents, solved: Solved) -> Table:
+    currents = solved.solver.currents(solved.state(section.state))
+    name = f"current (particles per {unit_names(solved.source.model)[1]})"
+    baths = np.arange(1, len(currents) + 1).astype(str)
+    return Table(name, "bath", baths, {name: currents}, {"state": section.state})
+
+
+def _density_of_states(section: schema.DensityOfStates, solved: Solved) -> Table:
+    q, w, energy = section.operator, section.frequencies, unit_names(solved.source.model)[0]
+    columns = {
+        "density of states": solved.solver.density_of_states(q, w, solved.steady, section.tol)
+    }
+    name, axis = f"density of states (per {energy})", f"frequency ({energy})"
+    return Table(name, axis, w, columns, {"operator": q})
 
 
 def _correlation(section: schema.Correlation, solved: Solved) -> Table:
@@ -147,6 +163,14 @@ def plan(source: Input) -> dict[str, Callable[[Solved], Table]]:
     if file.steady_state is not None:
         require("steady", "steady_state")
         planned["steady_state"] = _steady_state
+    if file.currents is not None:
+        require(file.currents.state, "currents", "state")
+        planned["currents"] = partial(_currents, file.currents)
+    if file.density_of_states is not None:
+        require("steady", "density_of_states")
+        if not file.leads:
+            raise source.error(["density_of_states"], "this needs a model with [[leads]]")
+        planned["density_of_states"] = partial(_density_of_states, file.density_of_states)
     if file.heat_currents is not None:
         require(file.heat_currents.state, "heat_currents", "state")
         planned["heat_currents"] = partial(_heat_currents, file.heat_currents)

@@ -74,7 +74,11 @@ def _memory(source: Input, problem: Problem, ranks: int, parts: int) -> tuple[fl
     # The tables, and the end of the dynamics, stay in memory during the analyses.
     held = problem.estimate.bytes(parts=0) + (0 if source.times is None else parts * vector)
 
-    states = [section.state for section in (file.heat_currents, *file.correlations) if section]
+    sections = file.currents, file.heat_currents, *file.correlations
+    states = [section.state for section in sections if section]
+    if file.density_of_states:  # some 60 vectors of odd parity, which has twice the elements
+        states.append("steady")
+        needed = max(needed, 3 * held + 2 * (120 + _core.STEADY_VECTORS[1]) * vector)
     if file.spectra or file.circular_dichroism:
         components = (
             6 if file.circular_dichroism or not file.spectra else min(file.spectra.dipoles.shape)

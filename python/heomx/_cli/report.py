@@ -11,6 +11,7 @@ from heomx._expansion.sources import source_of
 from heomx._hierarchy.problem import Problem
 from heomx._inputs.reading import Input
 from heomx._physics.bath import Bath
+from heomx._physics.lead import Lead
 from heomx._physics.units import Units
 from heomx._storage.tables import Table
 
@@ -49,6 +50,15 @@ def describe_settings(settings: dict[str, object]) -> None:
 
 
 def _describe_bath(bath: Bath, units: Units | None) -> str:
+    if bath.kind != "hermitian":
+        text = (
+            f"{bath.spectral_density} at T = {bath.temperature:g}{' K' * bool(units)}"
+            if bath.spectral_density
+            else "given as exponents"
+        )
+        if isinstance(bath, Lead):
+            return f"lead, {text}; chemical potential {bath.chemical_potential:g}"
+        return f"rotating-wave, {text}"
     if (given := bath.exponents) is not None:  # λ = -Im ∫₀^∞ C dt
         terms = np.r_[
             given.amplitudes / given.rates, given.residual_amplitudes / given.residual_rates

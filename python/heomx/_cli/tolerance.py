@@ -112,8 +112,10 @@ def _scales(name: str, source: Input) -> dict[str, Any]:
         span += float(np.ptp(source.times))
     for key in ("t2", "waiting_times"):
         span += float(getattr(section, key, [0])[-1])
-    current = _LEAST_CURRENT * np.ptp(np.linalg.eigvalsh(model.hamiltonian)) ** 2 / model.hbar
-    return {"horizon": span or None, "floor": current if name == "heat_currents" else 0.0}
+    energy = np.ptp(np.linalg.eigvalsh(model.hamiltonian))
+    current = _LEAST_CURRENT * energy / model.hbar
+    floors = {"currents": current, "heat_currents": current * energy}
+    return {"horizon": span or None, "floor": floors.get(name, 0.0)}
 
 
 def _show(found: Trajectory | Estimate, what: str) -> None:

@@ -101,9 +101,9 @@ def pole_pairs(
     if pade:
         rule = thermal.pade(terms, diagonal=False, fermi=True)
     else:
-        rule = thermal.Rule(np.arange(terms) + 0.5, np.ones(terms), None)
+        rule = thermal.Rule(np.arange(0.5, terms), np.ones(terms), None)
     nodes = rule.nodes if pade else np.floor(density.poles.imag / spacing) + 0.5
-    if pairs.separation(density, potential, energy, nodes) < 1e-7:
+    if pairs.separation(density, potential, energy, nodes) < 1e-5:
         raise ValueError(f"a pole of a lead's density is one of the Fermi function's. {_REMEDY}")
     whole, fits, _ = _fit_of(density, potential, energy, bandwidth, None)
     explicit = pairs.lead_terms(density, potential, energy, rule)

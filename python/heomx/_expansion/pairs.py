@@ -14,6 +14,7 @@ from heomx._physics.lead_densities import Poles
 from heomx._physics.rational import rational_fit
 from heomx._support.types import ComplexArray, RealArray
 
+_APART = 2e-4
 _COLDEST = 1e-8  # of the band's scale; a lower temperature cannot be told from this one
 
 
@@ -81,9 +82,11 @@ def whole_lead(density: Poles, potential: float, energy: float) -> Pairs:
     sizes = np.abs(density.poles - potential)
     energy = max(energy, _COLDEST * float(sizes[np.abs(density.residues / sizes).argmax()]))
     rule = thermal.complete(0, sizes.max() / energy / 100, fermi=True)
-    if separation(density, potential, energy, rule.nodes) < 1e-8:
-        energy *= 1 + 3e-8
-    return lead_terms(density, potential, energy, rule)
+    if separation(density, potential, energy, rule.nodes) > _APART / 2:
+        return lead_terms(density, potential, energy, rule)
+    # Rounding would spoil the two huge terms. The mean of two temperatures is off by a square.
+    cold, warm = (lead_terms(density, potential, energy * (1 + x), rule) for x in (-_APART, _APART))
+    return merged(np.vstack([cold[0], warm[0]]) / 2, np.append(cold.rates, warm.rates))
 
 
 @lru_cache(maxsize=64)

@@ -58,7 +58,7 @@ def _complete(exact: int, octaves: int, first: float) -> Rule:
     fine = (-np.log1p(reach / k)).tolist(), (weights / (k * (k + reach))).tolist()
     t, shares = np.array(_core.gauss_rule(*fine, size))
     k = reach / np.expm1(-t)
-    nodes = np.concatenate([np.arange(exact) + first, k])
+    nodes = np.concatenate([np.arange(first, exact + first), k])
     return Rule(nodes, np.concatenate([np.ones(exact), shares * k * (k + reach)]), 0.0)
 
 

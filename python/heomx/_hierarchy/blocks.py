@@ -30,6 +30,11 @@ def _mapped(
     model: Model, embed: Callable[[ComplexArray], ComplexArray], shifts: RealArray | float = 0.0
 ) -> Model:
     """The model with every operator embedded, less its mean energy and plus diagonal `shifts`."""
+    if model.has_paired_baths:
+        raise ValueError(
+            "optical spectra take no leads or rotating-wave baths; put the ground state in the "
+            "model, and use correlation"
+        )
     hamiltonian = embed(model.hamiltonian - mean_energy(model) * np.eye(model.dimension))
     return Model(
         hamiltonian + np.eye(len(hamiltonian)) * shifts,

@@ -142,7 +142,7 @@ class Problem:
         return self
 
     def with_layout(self, stored: Layout) -> Self:
-        """Itself, or if it chose otherwise, a twin with the exponents, rule and sectors of `stored`."""
+        """Itself if it chose the same, or a twin with the exponents, rule and sectors `stored`."""
         own = self.layout
         stored = replace(stored, ranks=self.ranks, sectors=stored.sectors or own.sectors)
         if not stored.difference(own):
@@ -150,17 +150,21 @@ class Problem:
         if self._twin is None or stored.difference(self._twin.layout):
             twin = copy.copy(self)
             vars(twin).pop("estimate", None)
-            pairs = zip(stored.baths, own.baths, strict=True)
-            baths = tuple(theirs._replace(coupling=mine.coupling) for theirs, mine in pairs)
-            twin.layout = replace(own, baths=baths, rule=stored.rule, sectors=stored.sectors)
-            twin.expansions = tuple(
-                expansion
-                if terms.kind != "hermitian"
-                else expansion.with_exponents(terms.exponents())
-                for expansion, terms in zip(self.expansions, baths, strict=True)
-            )
+            twin.layout = replace(own, sectors=stored.sectors)
+            if stored.difference(twin.layout):
+                twin.adopt(stored)
             self._twin = twin.build()
         return self._twin
+
+    def adopt(self, stored: Layout) -> None:
+        """Take the exponents and rule of `stored`, before `build`."""
+        pairs = zip(stored.baths, self.layout.baths, strict=True)
+        baths = tuple(theirs._replace(coupling=mine.coupling) for theirs, mine in pairs)
+        self.layout = replace(self.layout, baths=baths, rule=stored.rule)
+        self.expansions = tuple(
+            expansion.with_exponents(terms.exponents())
+            for expansion, terms in zip(self.expansions, baths, strict=True)
+        )
 
     def with_model(self, model: Model, rule: Rule | None = None) -> Self:
         """The unbuilt problem of another system beside the same baths, which keep their exponents.
@@ -174,28 +178,31 @@ class Problem:
         baths = tuple(terms._replace(coupling=bath.compact_coupling) for terms, bath in pairs)
         rule = rule or self.truncation.rule_for(model, baths)
         other.model = model
-        other.layout = Layout(baths, rule, origin(model, self.settings), self.ranks)
+        sectors = neutral_sector(model) if model.has_paired_baths else None
+        other.layout = Layout(baths, rule, origin(model, self.settings), self.ranks, sectors)
         return other
 
-    def for_state(self, state: object) -> Self:
+    def for_state(self, state: object, settles: bool = False) -> Self:
         """The problem to go on from `state`, which another release may have given other exponents.
 
         A state of other baths or settings gets this one, which will refuse it. With leads, any
-        state or matrix gets one that has the sectors it needs.
+        state or matrix gets one with the sectors it needs, and if it `settles` the neutral one.
         """
         own = self.layout
         if not isinstance(state, State):
             if own.sectors is None:
                 return self
             rho = as_operator(state, "the initial state", self.model.dimension)
-            return self.with_layout(own.within(self._enough(self._neutral(rho).times(rho))))
+            return self.with_layout(
+                own.within(self._enough(self._neutral(rho).times(rho), settles))
+            )
         stored = state.layout
         if len(state.rho) != self.model.dimension or stored.ranks.size != own.ranks.size:
             return self
         if own.sectors and stored.sectors:
             signs = stored.sectors.parity.diagonal().real
             neutral = self._neutral((np.outer(signs, signs) > 0).astype(complex))
-            needed = self._enough(stored.occupied(state.packed, neutral))
+            needed = self._enough(stored.occupied(state.packed, neutral), settles)
             own = own.within(needed)
             stored = replace(stored, sectors=needed)
         if not stored.difference(own):
@@ -215,9 +222,9 @@ class Problem:
             return self.layout.sectors.keeping([0])
         return neutral_sector(self.model, even)
 
-    def _enough(self, needed: Sectors) -> Sectors:
+    def _enough(self, needed: Sectors, settles: bool) -> Sectors:
         """Its own sectors, if they include those."""
-        own = self.layout.sectors
+        own, needed = self.layout.sectors, needed.keeping(needed.kept + (0,) * settles)
         assert own is not None
         return own if own.same_charges(needed) and set(needed.kept) <= set(own.kept) else needed
 

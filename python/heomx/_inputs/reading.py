@@ -88,10 +88,11 @@ def _build_all(file: schema.File, name: str) -> list[list[Any]]:
 def _settings(file: schema.File, baths: list[list[Any]]) -> dict[str, Any]:
     method = file.method
     settings = {name: getattr(method, name) for name in ("decomposition", "truncation", "closure")}
-    if any(section.decomposition for section in file.baths):
+    sections: list[schema.Baths | schema.Leads] = [*file.baths, *file.leads]
+    if any(section.decomposition for section in sections):
         settings["decomposition"] = [
             section.decomposition or method.decomposition
-            for section, group in zip(file.baths, baths, strict=True)
+            for section, group in zip(sections, baths, strict=True)
             for _ in group
         ]
     if method.tol is not None:
@@ -104,14 +105,16 @@ def _settings(file: schema.File, baths: list[list[Any]]) -> dict[str, Any]:
 
 def _build(file: schema.File, document: Document, labels: tuple[str, ...]) -> Input:
     baths, jumps, drives = (_build_all(file, name) for name in ("baths", "jumps", "drives"))
-    model = Model(
-        file.system.hamiltonian,
-        [bath for group in baths for bath in group],
-        file.units,
-        labels,
-        [jump for [jump] in jumps],
-        [drive for [drive] in drives],
-    )
+    baths += _build_all(file, "leads")
+    with blaming("leads" if file.leads else "system"):  # parity is what the sections cannot check
+        model = Model(
+            file.system.hamiltonian,
+            [bath for group in baths for bath in group],
+            file.units,
+            labels,
+            [jump for [jump] in jumps],
+            [drive for [drive] in drives],
+        )
     times, options = None, {}
     if file.time is not None:
         with blaming("time"):

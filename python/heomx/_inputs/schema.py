@@ -35,6 +35,8 @@ from heomx._physics.analytic_densities import Brownian, Debye, Ohmic
 from heomx._physics.bath import Bath, Exponents
 from heomx._physics.correlated import correlated
 from heomx._physics.densities import SpectralDensity
+from heomx._physics.lead import Lead
+from heomx._physics.lead_densities import Lorentzian
 from heomx._physics.model import as_labels
 from heomx._physics.tabulated import Tabulated
 from heomx._physics.units import Units
@@ -112,6 +114,16 @@ def _density(value: object, info: ValidationInfo) -> SpectralDensity:
     return density
 
 
+def _lead_density(value: object, info: ValidationInfo) -> Any:
+    """A Lorentzian, a list of them, or a table."""
+    if isinstance(value, list) and value:
+        return [construct(Lorentzian, values.split_kind(x, ["lorentzian"])[1]) for x in value]
+    kind, table = values.split_kind(value, ["lorentzian", "tabulated"])
+    if kind == "lorentzian":
+        return construct(Lorentzian, table)
+    return tuple(_columns("frequencies", "values").func(table, info))  # type: ignore[call-arg]
+
+
 def _exponents(table: object) -> Exponents:
     if isinstance(table, dict):
         check_keys(table, Exponents.__match_args__)
@@ -154,7 +166,8 @@ def _couplings(value: object, info: ValidationInfo) -> list[ComplexArray]:
     if isinstance(value, str) and re.fullmatch("sites?", value, re.I) and value not in known.labels:
         raise ValueError(f"there is no state {value!r}; did you mean 'sites'?")
     if not isinstance(value, dict) or "sites" not in value:
-        return [values.hermitian(value, info)]
+        matrix = values.operator if (info.data or {}).get("rotating_wave") else values.hermitian
+        return [matrix(value, info)]
     check_keys(value, ["sites"])
     if not isinstance(sites := value["sites"], list) or not sites:
         raise KeyFault(f"expected a list of states, got {describe(sites)}", "sites")
@@ -254,21 +267,44 @@ class System(Section):
 
 
 class Baths(Section):
+    rotating_wave: bool = False
     coupling: Annotated[Any, PlainValidator(_couplings)]
     temperature: Annotated[float, Field(ge=0)] | None = None
     spectral_density: Annotated[Any, PlainValidator(_density)] = None
     exponents: Annotated[Any, PlainValidator(_exponents)] = None
     correlation: Annotated[Any, PlainValidator(_correlation)] = None
+    absorption: Annotated[Any, PlainValidator(_exponents)] = None
     correlation_matrix: Annotated[Any, PlainValidator(values.square)] = None
     decomposition: Decomposition = None
 
     def build(self) -> list[Bath]:
         if self.correlation_matrix is not None:
+            if self.rotating_wave or self.absorption:
+                raise KeyFault("correlated baths have no rotating-wave form", "correlation_matrix")
             noise = self.correlation_matrix, self.spectral_density, self.temperature
             others = {"exponents": self.exponents, "correlation": self.correlation}
             return correlated(self.coupling, *noise, **others)
         arguments = self.spectral_density, self.temperature, self.exponents, self.correlation
-        return [Bath(coupling, *arguments) for coupling in self.coupling]
+        return [Bath(x, *arguments, self.rotating_wave, self.absorption) for x in self.coupling]
+
+
+class Leads(Section):
+    """One lead for each of `couplings`, such as the two spins."""
+
+    coupling: Operator = None
+    couplings: list[Operator] | None = None
+    temperature: Annotated[float, Field(ge=0)] | None = None
+    chemical_potential: float = 0.0
+    spectral_density: Annotated[Any, PlainValidator(_lead_density)] = None
+    exponents: Annotated[Any, PlainValidator(_exponents)] = None
+    absorption: Annotated[Any, PlainValidator(_exponents)] = None
+    decomposition: Decomposition = None
+
+    def build(self) -> list[Bath]:
+        self.only_one_of("coupling", "couplings")
+        thermal = self.spectral_density, self.temperature, self.chemical_potential
+        couplings = [self.coupling] if self.couplings is None else self.couplings
+        return [Lead(x, *thermal, self.exponents, self.absorption) for x in couplings]
 
 
 class Jump(Section):
@@ -396,8 +432,16 @@ class Correlation(FromZero):
     name: Name = "⟨A(t) B⟩"
 
 
-class HeatCurrents(Section):
+class Currents(Section):
     state: Literal["steady", "final"] = "steady"
+
+
+class DensityOfStates(Section):
+    """The arguments of HEOM.density_of_states."""
+
+    operator: Operator
+    frequencies: Points
+    tol: Tolerance = 1e-6
 
 
 def _polarizations(value: Any) -> RealArray:
@@ -507,6 +551,7 @@ class File(Section):
     units: Annotated[Any, PlainValidator(_units)] = None
     system: System
     baths: Annotated[list[Baths], Listed] = Field(default_factory=list)
+    leads: Annotated[list[Leads], Listed] = Field(default_factory=list)
     jumps: Annotated[list[Jump], Listed] = Field(default_factory=list)
     drives: Annotated[list[Drive], Listed] = Field(default_factory=list)
     observables: dict[Name, Operator] = Field(default_factory=dict)
@@ -514,7 +559,9 @@ class File(Section):
     time: Time | None = None
     steady_state: SteadyState | None = None
     correlations: Annotated[list[Correlation], Listed] = Field(default_factory=list)
-    heat_currents: HeatCurrents | None = None
+    currents: Currents | None = None
+    heat_currents: Currents | None = None
+    density_of_states: DensityOfStates | None = None
     integral: Integral | None = None
     rates: Rates | None = None
     dynamical_map: DynamicalMap | None = None
@@ -533,7 +580,7 @@ class File(Section):
             self._check_nothing_is_fixed()
         elif self.method.time_limit is not None:
             raise KeyFault("this is for a method that is given by tol", "method", "time_limit")
-        elif self.baths and self.method.truncation is None:
+        elif (self.baths or self.leads) and self.method.truncation is None:
             raise KeyFault("tol or truncation must be given, such as tol = 1e-3", "method")
         return self
 
@@ -542,6 +589,7 @@ class File(Section):
             (self.method, ("method",), {"decomposition", "truncation", "closure"}),
             (self.time or Time(), ("time",), {"tol", "propagator"}),
             *((bath, ("baths", i), {"decomposition"}) for i, bath in enumerate(self.baths)),
+            *((lead, ("leads", i), {"decomposition"}) for i, lead in enumerate(self.leads)),
         ]
         for section, keys, names in chosen:
             if given := sorted(section.model_fields_set & names):

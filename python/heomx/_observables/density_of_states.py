@@ -116,6 +116,7 @@ class _Space:
             if needed > (limit := problem.room(needed)):
                 raise problem.refusal(needed, limit, "Raise tol, or lower the truncation")
         solution = np.zeros(self.shape)
+        # Whatever this gives enlarges the space, whose own error is measured.
         problem.core.solve(solution, right, shift=shift, tol=tol, max_iterations=1000)
         return solution.ravel()
 

@@ -28,6 +28,7 @@ _STAGE = 400  # roughly, in applications of the generator
 def dynamical_map(
     problem: Problem, times: object, tol: float, progress: bool | None = None
 ) -> ComplexArray:
+    problem = problem.for_state(np.ones(problem.model.hamiltonian.shape))
     run = _Map(problem, as_times(times), as_tolerance(tol), progress)
     with closing(run.progress), allocating("propagating the map"):
         run.advance()

@@ -60,4 +60,4 @@ def heat_currents(problem: Problem, state: object, time: float | None) -> RealAr
         if bracket.any() and shares.any():
             flows += 1j * np.trace(bracket @ moments.second(other, one)) * shares
     potentials = [x.chemical_potential if isinstance(x, Lead) else 0 for x in model.baths]
-    return (flows.real - potentials * _particles(moments)) / model.hbar
+    return np.asarray((flows.real - potentials * _particles(moments)) / model.hbar)

@@ -17,7 +17,7 @@ _MOST_STEPS = 60
 
 
 def integral(problem: Problem, rho0: object, tol: float, max_iterations: int) -> ComplexArray:
-    problem = problem.for_state(rho0)
+    problem = problem.for_state(rho0, settles=True)
     start = as_initial(rho0, "rho0", problem.layout, problem.model.dimension)
     return Relaxation(problem, tol, max_iterations).follow(start)[1]
 

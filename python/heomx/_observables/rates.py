@@ -33,6 +33,7 @@ def rates(
     problem: Problem, groups: object, basis: object, tol: float, max_iterations: int
 ) -> Kinetics:
     spaces = as_groups(problem.model, groups, basis)
+    problem = problem.for_state(sum(np.abs(u) @ np.abs(u).T for u in spaces.values()))
     relaxation, names = Relaxation(problem, tol, max_iterations), list(spaces)
     if len(spaces) == 1:
         return Kinetics(np.zeros((1, 1)), names, 0.0)

@@ -67,7 +67,7 @@ def _relaxes_plainly(problem: Problem) -> bool:
     """
     model, closure = problem.model, problem.closure
     energies, vectors = np.linalg.eigh(model.hamiltonian)
-    if closure is None or closure.terminator == "none" or model.jumps:
+    if closure is None or closure.terminator == "none" or model.jumps or model.has_paired_baths:
         return False
     if not (np.diff(energies) > 1e-4 * np.ptp(energies)).all():
         return False

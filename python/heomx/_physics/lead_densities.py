@@ -137,6 +137,6 @@ def _on_arrays(function: Callable[[Any], Any]) -> Callable[[RealArray], RealArra
         if not isinstance(function, SpectralDensity) and values.min() < -1e-12 * values.max():
             at = energies[values.argmin()]
             raise ValueError(f"spectral_density must not be negative, but is at the energy {at:g}")
-        return np.maximum(values, 0)
+        return np.asarray(np.maximum(values, 0))
 
     return sample

@@ -14,6 +14,7 @@ from heomx._support.types import ComplexArray, RealArray
 Spectra: TypeAlias = Callable[[RealArray], RealArray]  # (frequency, spectrum), none negative
 
 _FINEST = 1e-5  # an edge is resolved to this share of the spectra's scale
+_MOST_STEPS = 6
 _MOST_SAMPLES = 2500
 
 
@@ -52,14 +53,38 @@ def rational_fit(spectra: Spectra, centre: float) -> tuple[ComplexArray, Complex
     poles = poles.real + 1j * np.maximum(poles.imag, spacing / 2)
 
     u = np.union1d(u, (u[1:] + u[:-1]) / 2)
-    values, kernel = sample(u), 2 / (u[:, None] - poles)
-    rows = (np.sqrt(np.gradient(u) / (np.abs(u) + 0.01)) / (1 + values.sum(axis=1)))[:, None]
-    system = rows * np.hstack([kernel.real, -kernel.imag])
-    norms = np.linalg.norm(system, axis=0)
-    parts = np.linalg.lstsq(system / norms, rows * values, rcond=1e-12)[0] / norms[:, None]
-    misfit = np.linalg.norm(system @ parts - rows * values) / np.linalg.norm(rows * values)
-    residues = parts[: len(poles)] + 1j * parts[len(poles) :]
-    return centre + scale * poles, scale * height * residues, float(misfit)
+    residues, misfit = _residues(u, values := sample(u), poles)
+    if misfit > _FINEST:
+        more = np.append(poles, _ladders(u, values.sum(axis=1)))
+        if (better := _residues(u, values, more))[1] < misfit / 2:
+            poles, (residues, misfit) = more, better
+    return centre + scale * poles, scale * height * residues, misfit
+
+
+def _residues(u: RealArray, values: RealArray, poles: ComplexArray) -> tuple[ComplexArray, float]:
+    """Reweighting leads to the least absolute misfit, which leaves that of a step where it is."""
+    kernel, total = 2 / (u[:, None] - poles), values.sum(axis=1)
+    measure = np.gradient(u) / (np.abs(u) + 0.01) / (1 + total)
+    basis, missed = np.hstack([kernel.real, -kernel.imag]), np.ones(len(u))
+    for _ in range(3):
+        rows = np.sqrt(measure / (missed + 1e-8))[:, None]
+        norms = np.linalg.norm(rows * basis, axis=0)
+        parts = np.linalg.lstsq(rows * basis / norms, rows * values, rcond=1e-9)[0] / norms[:, None]
+        missed = np.abs(basis @ parts - values).sum(axis=1)
+    return parts[: len(poles)] + 1j * parts[len(poles) :], float(
+        measure @ missed / (measure @ total)
+    )
+
+
+def _ladders(u: RealArray, total: RealArray) -> ComplexArray:
+    """Poles that crowd towards each step, and towards infinity, where AAA puts them on the axis."""
+    jumps = np.abs(np.diff(total)) / (1 + total[1:]) * (np.diff(u) < _FINEST)
+    ladders = [1j * np.geomspace(1, 1e5, 13)]
+    while len(ladders) <= _MOST_STEPS and jumps.max() > 1e-3:
+        at = u[jumps.argmax() :][:2].mean()
+        ladders.append(at + 1j * np.geomspace(_FINEST / 2, 1.5, 15))
+        jumps[np.abs(u[1:] - at) < 100 * _FINEST] = 0
+    return np.concatenate(ladders)
 
 
 def _both_sides(x: RealArray) -> RealArray:

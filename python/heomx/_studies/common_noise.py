@@ -26,7 +26,8 @@ def without_common_noise(model: Model) -> Model:
 
     groups: dict[Bath, list[int]] = {}
     for j, bath in enumerate(model.baths):
-        groups.setdefault(noise_of(bath), []).append(j)
+        if bath.kind == "hermitian":
+            groups.setdefault(noise_of(bath), []).append(j)
     baths, identity = list(model.baths), np.eye(model.dimension)
     for group in (group for group in groups.values() if 1 < len(group) <= _MOST_BATHS):
         couplings = np.array([baths[j].coupling for j in group])

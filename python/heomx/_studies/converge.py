@@ -136,7 +136,9 @@ def dynamics_task(
         )
     if drop_common_noise is None:
         sources = {
-            source_of(x, model.boltzmann, model.hbar)[0] for x in model.baths if not x.exponents
+            source_of(x, model.boltzmann, model.hbar)[0]
+            for x in model.baths
+            if not x.exponents and x.kind == "hermitian"
         }
         drop_common_noise = any(map(is_structured, sources))
     start, outputs = as_operator(rho0, "rho0", model.dimension), as_times(times)
@@ -176,7 +178,7 @@ def _report(trials: Trials, answer: Answer, error: float, tol: float, obstacle: 
     summary = f"{verdict} to tol = {tol:g}: trial {answer.trial.number} has {found}."
     if answer.setting.depth == 0:
         summary += " No hierarchy gave an answer, so this is only the weak-coupling limit."
-    given = (bath.exponents for bath in trials.task.model.baths if bath.exponents)
+    given = (x for bath in trials.task.model.baths for x in (bath.exponents, bath.absorption) if x)
     if any(exponents.residual_amplitudes.any() for exponents in given):
         summary += " That leaves out the error of the residual exponents, which no setting changes."
     if obstacle is not None:

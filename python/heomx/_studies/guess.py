@@ -16,6 +16,7 @@ from heomx._physics.model import Model
 from heomx._support.types import ComplexArray, RealArray
 
 _FRACTIONS = np.union1d(np.geomspace(1e-4, 0.05, 30), np.linspace(0.05, 1, 191))  # of the run
+_SHOWN = 0.3  # the most that a closure lets through of the error in a lead's spectra
 
 
 class Guess:
@@ -95,3 +96,21 @@ class Guess:
         bath = truth(*self._source, span, np.abs(gaps).max(initial=0))
         times = min(span, bath.span) * _FRACTIONS
         return times, gaps, self._shares[made], bath.lineshape(times, gaps)
+
+
+class PairGuess:
+    """The same for a lead or a rotating-wave bath, whose errors are against its true spectra."""
+
+    linewidth = 0.0
+
+    def __init__(self, model: Model, bath: Bath, duration: float) -> None:
+        self._coupling = np.linalg.norm(bath.coupling, 2) ** 2
+        self._slowest = model.hbar / (duration or 1.0)
+
+    def __call__(self, expansion: Expansion) -> float:
+        amplitudes = np.append(expansion.amplitudes, expansion.residual_amplitudes)
+        rates = np.append(expansion.rates, expansion.residual_rates).real + self._slowest
+        return float(min(self._coupling * np.abs(amplitudes) @ rates**-2, _SHOWN) * expansion.error)
+
+    def missed(self, expansion: Expansion) -> float:
+        return 0.0

@@ -12,9 +12,10 @@ from heomx._hierarchy.problem import Decompositions, Problem
 from heomx._hierarchy.truncations import Depth
 from heomx._physics.bath import Bath
 from heomx._physics.couplings import levels_of
+from heomx._physics.lead import Lead
 from heomx._physics.model import Model
 from heomx._studies.common_noise import noise_of
-from heomx._studies.guess import Guess
+from heomx._studies.guess import Guess, PairGuess
 from heomx._support.types import ComplexArray
 
 _STEP = 3.0  # neighbouring levels differ in error by at least this factor
@@ -83,7 +84,12 @@ class Levels:
         """Once `is_late`, no fit is refined any further."""
         model, duration, endless, self._in_step, _ = plan
         baths = _pooled([_stand_in(bath, model) for bath in model.baths])
-        guesses = {x: Guess(model, x, duration, endless) for x in dict.fromkeys(baths)}
+        guesses = {
+            x: Guess(model, x, duration, endless)
+            if x.kind == "hermitian"
+            else PairGuess(model, x, duration)
+            for x in dict.fromkeys(baths)
+        }
         options = {x: _Options(model, x, duration, guesses[x], is_late) for x in guesses}
         self._baths = [options[bath] for bath in baths]
         # Only fits of structured baths have modes that are sharper than the system's lines.
@@ -116,18 +122,33 @@ class _Options:
     """The Padé approximants and the fits of one bath. `expand` caches them for equal baths."""
 
     def __init__(
-        self, model: Model, bath: Bath, duration: float, guess: Guess, is_late: Callable[[], bool]
+        self,
+        model: Model,
+        bath: Bath,
+        duration: float,
+        guess: Guess | PairGuess,
+        is_late: Callable[[], bool],
     ) -> None:
         self._model = Model(model.hamiltonian, bath, model.units)
         self._duration, self._guess, self._is_late = duration, guess, is_late
+        self._each = 1 if bath.kind == "hermitian" else 2  # modes for a term
         self._choices: dict[Decomposition, Choice] = {}
         density = bath.spectral_density
+        if isinstance(bath, Lead):
+            band = None if bath.spectral_density is None else bath.spectral_density.around(0)
+            self._fixed = band is None or not band.residues.any()
+            self._poles, self._has_poles = 0, False  # a fit needs fewer terms, and has no clusters
+            return
         self._fixed = bath.exponents is not None or is_empty(
             source_of(bath, model.boltzmann, model.hbar)[0]
         )
         rational, others = ((), ()) if density is None else density.rational_parts()
         self._poles = sum(len(part.poles) for part in rational)
-        self._has_poles = bool(bath.temperature) and not others and 0 < self._poles <= _MOST_POLES
+        self._has_poles = (
+            bool(bath.temperature)
+            and not (others or bath.rotating_wave)
+            and 0 < self._poles <= _MOST_POLES
+        )
 
     def within(self, error: float) -> Choice:
         """The fewest modes that reach `error`, or else the best there is."""
@@ -160,7 +181,9 @@ class _Options:
             if terms > 1 and fit not in self._choices and self._is_late():
                 return
             choice = self._choose(fit)
-            if terms > 1 and choice.modes < terms - (terms > 12):  # the fit has reached its floor
+            if terms > 1 and choice.modes < self._each * terms - (
+                terms > 12
+            ):  # the fit has reached its floor
                 return
             yield choice
 

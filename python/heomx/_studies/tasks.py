@@ -144,7 +144,7 @@ def _with_ground_state(model: Model) -> Model:
     A bath that shifts all states alike does nothing to their dynamics, but broadens a spectrum.
     """
     levels = (levels_of(bath.compact_coupling) for bath in model.baths)
-    if all(max(x[0], -x[-1]) <= 1e-9 * np.abs(x).max() for x in levels):
+    if model.has_paired_baths or all(max(x[0], -x[-1]) <= 1e-9 * np.abs(x).max() for x in levels):
         return model
     hamiltonian = np.pad(model.hamiltonian, (0, 1))
     hamiltonian[-1, -1] = model.hamiltonian.trace().real / model.dimension
@@ -154,6 +154,7 @@ def _with_ground_state(model: Model) -> Model:
 
 def _lifetime(model: Model) -> float:
     """A fit's default horizon, or up to 16 times that if coherence is still alive by then."""
+    model = Model(model.hamiltonian, [x for x in model.baths if x.kind == "hermitian"], model.units)
     expansions = Problem(model, Fit(terms=0), Depth(0), None).expansions
     if not (first := max((x.horizon or 0 for x in expansions), default=0)):
         return model.hbar / (np.ptp(np.linalg.eigvalsh(model.hamiltonian)) / 40 or 1)
