@@ -11,6 +11,7 @@ from mpi4py import MPI
 
 import heomx as hx
 import reference
+from quantum_dots import DOWN, UP, anderson
 from small_models import vibronic_sites
 
 WORLD = MPI.COMM_WORLD
@@ -140,6 +141,24 @@ def local():
     assert_same(*(s.emission(*line, run.final @ a.T, lorentzian=3, tol=1e-10) for s, run in pairs))
     driven = hx.Model(hamiltonian, baths, drives=[hx.Drive(a + a.T, np.cos)])
     assert_same(*(s.evolve(a @ a.T, [0, 1], tol=1e-11).states for s in both(driven, **settings)))
+
+
+def leads():
+    """Sectors, a change of basis, twins for odd states and for a quench, and a checkpoint."""
+    flip = UP.T @ DOWN + DOWN.T @ UP
+    settings = {"decomposition": hx.Pade(1), "truncation": hx.Depth(3)}
+    solvers, ket = both(anderson(), **settings), np.array([0.5, 0.5, 0.5j, 0.5])
+    states = [s.steady_state(1e-12) for s in solvers]
+    pairs = list(zip(solvers, states, strict=True))
+    assert_same(*(np.r_[s.currents(x), s.heat_currents(x)] for s, x in pairs))
+    assert_same(*(s.density_of_states(UP, [-3, 0, 5], x, tol=1e-11) for s, x in pairs))
+    pairs = list(zip(both(anderson(extra=flip), **settings), states, strict=True))
+    assert_same(*(s.evolve(x + UP @ x, [0, 1], tol=1e-11).states for s, x in pairs))
+    path = os.path.join(WORLD.bcast(tempfile.mkdtemp() if WORLD.rank == 0 else None), "run.h5")
+    solvers[0].evolve(ket, [0, 1], tol=1e-11, checkpoint=path)
+    assert_same(hx.load(path).final.ados, solvers[1].evolve(ket, [0, 1], tol=1e-11).final.ados)
+    WORLD.barrier()
+    shutil.rmtree(os.path.dirname(path), ignore_errors=True)
 
 
 def tight_memory():

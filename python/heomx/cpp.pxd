@@ -23,11 +23,15 @@ cdef extern from "heomx/heomx.hpp" namespace "heomx" nogil:
         size_t target
         double rate
 
+    cdef enum class BathKind:
+        hermitian, rotating_wave, fermionic
+
     cdef cppclass Bath:
         Matrix coupling
         vector[Exponent] exponents
         vector[Exponent] residual
         vector[Transfer] transfers
+        BathKind kind
 
     cdef cppclass Jump:
         Matrix matrix
@@ -43,7 +47,14 @@ cdef extern from "heomx/heomx.hpp" namespace "heomx" nogil:
         vector[double] breaks
         vector[vector[double]] pieces
 
+    cdef cppclass Sectors:
+        Sectors times(const Matrix& matrix) except +
+
+    Sectors find_sectors(const Model& model) except +
+    Sectors find_sectors(const Model& model, const vector[Matrix]& drives) except +
+
     cdef cppclass Truncation:
+        Truncation within(Sectors sectors) except +
         @staticmethod
         Truncation depth(long long levels) except +
         @staticmethod

@@ -207,6 +207,21 @@ def test_results_checkpoints_and_pickles_keep_the_sectors(tmp_path):
     assert loaded.model.baths == solver.model.baths
     resumed = solver.evolve(ket, TIMES, checkpoint=path, resume=True)
     assert resumed.states == pytest.approx(whole.states, abs=1e-7)
-    for state in (loaded.final, pickle.loads(pickle.dumps(loaded.final))):
+    stored = heomx.load(Path(__file__).parents[1] / "storage/format-2-leads.h5")  # of such a run
+    for state in (loaded.final, pickle.loads(pickle.dumps(loaded.final)), stored.final):
         end = pickle.loads(pickle.dumps(solver)).evolve(state, TIMES[1:]).final
         assert solver.currents(end) == pytest.approx(solver.currents(whole.final), abs=1e-7)
+
+
+def test_maps_integrals_and_averages_take_the_sectors_they_need():
+    solver, ket = HEOM(anderson(), Pade(2), Depth(2)), np.array([0.5, 0.5, 0.5j, 0.5])
+    rho, times = np.outer(ket, ket.conj()), np.linspace(0, 40, 8001)
+    states = solver.evolve(rho, times).states
+    mapped = np.tensordot(solver.dynamical_map([times[200]])[0], rho)
+    assert mapped == pytest.approx(states[200], abs=1e-7)
+    expected = np.trapezoid(states - solver.steady_state().rho, times, axis=0)
+    assert solver.integral(rho) == pytest.approx(expected, abs=1e-5)
+    current = lambda x: x.currents(x.steady_state())  # noqa: E731
+    other = anderson(-2.0, 8.0)
+    expected = current(HEOM(other, Pade(2), Depth(2)))
+    assert heomx.average(solver, current, [other.hamiltonian]).value == pytest.approx(expected)

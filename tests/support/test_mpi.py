@@ -24,6 +24,7 @@ def launch(ranks, case):
         (2, "long_times"),
         (2, "spectra"),
         (2, "local"),
+        (2, "leads"),
         (2, "tight_memory"),
         (2, "refusals"),
     ],

@@ -26,15 +26,18 @@ def mean_energy(model: Model) -> float:
     return float(model.hamiltonian.trace().real / model.dimension)
 
 
-def _mapped(
-    model: Model, embed: Callable[[ComplexArray], ComplexArray], shifts: RealArray | float = 0.0
-) -> Model:
-    """The model with every operator embedded, less its mean energy and plus diagonal `shifts`."""
+def require_optical(model: Model) -> None:
     if model.has_paired_baths:
         raise ValueError(
             "optical spectra take no leads or rotating-wave baths; put the ground state in the "
             "model, and use correlation"
         )
+
+
+def _mapped(
+    model: Model, embed: Callable[[ComplexArray], ComplexArray], shifts: RealArray | float = 0.0
+) -> Model:
+    """The model with every operator embedded, less its mean energy and plus diagonal `shifts`."""
     hamiltonian = embed(model.hamiltonian - mean_energy(model) * np.eye(model.dimension))
     return Model(
         hamiltonian + np.eye(len(hamiltonian)) * shifts,
@@ -46,6 +49,7 @@ def _mapped(
 
 def optical_coherences(excited: Problem, states: int, transposed: bool = False) -> Problem:
     """The problem of so many d×1 blocks |e⟩⟨g|, not yet built. In its model, g comes last."""
+    require_optical(excited.model)
     d = excited.model.dimension
     rule = _optical_rule(excited.layout.rule, np.zeros(d)) if excited.layout.is_local else None
     problem = excited.with_model(_mapped(excited.model, lambda x: np.pad(x, (0, 1))), rule)

@@ -146,7 +146,7 @@ class Layout:
         quanta = self.hierarchy.multi_indices().view(np.int16) @ table.T
         sizes = np.abs(packed).max(axis=0)
         there = sizes > 1e-13 * max(self.ranks.gather(sizes.max(initial=0)))
-        ados, cells = (x[there].astype(int) for x in self._places)
+        ados, cells = (x[there].astype(int) for x in self.places)
         found = np.unique(charges.of_elements(quanta[ados], cells))
         return charges.keeping(np.concatenate(self.ranks.gather(found)))
 

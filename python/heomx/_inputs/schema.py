@@ -436,6 +436,10 @@ class Currents(Section):
     state: Literal["steady", "final"] = "steady"
 
 
+class HeatCurrents(Currents):
+    pass
+
+
 class DensityOfStates(Section):
     """The arguments of HEOM.density_of_states."""
 
@@ -560,7 +564,7 @@ class File(Section):
     steady_state: SteadyState | None = None
     correlations: Annotated[list[Correlation], Listed] = Field(default_factory=list)
     currents: Currents | None = None
-    heat_currents: Currents | None = None
+    heat_currents: HeatCurrents | None = None
     density_of_states: DensityOfStates | None = None
     integral: Integral | None = None
     rates: Rates | None = None

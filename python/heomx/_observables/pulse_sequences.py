@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from heomx._hierarchy.blocks import mean_energy
+from heomx._hierarchy.blocks import mean_energy, require_optical
 from heomx._hierarchy.problem import Problem
 from heomx._observables.coherence_time import Frequencies, Times
 from heomx._observables.orientations import PARALLEL, PERPENDICULAR, as_polarizations
@@ -95,6 +95,7 @@ class Sample:
         model = problem.model
         if model.drives:
             raise ValueError("a model with drives has no third-order response: leave them out")
+        require_optical(problem.model)
         if problem.layout.is_local:
             raise NeedsWholeAdos(
                 "the third-order response needs whole ADOs, which Local does not keep; "

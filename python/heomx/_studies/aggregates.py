@@ -19,6 +19,8 @@ FEWEST_FOR_SIZES = 12
 
 def count_local_baths(model: Model) -> int:
     """The distinct small parts of the system that baths act on; none if Local does not apply."""
+    if model.has_paired_baths:
+        return 0
     diagonals = [diagonal_of(bath.compact_coupling) for bath in model.baths]
     if any(diagonal is None for diagonal in diagonals):
         return 0

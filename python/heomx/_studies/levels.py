@@ -207,7 +207,7 @@ def _stand_in(bath: Bath, model: Model) -> Bath:
 
 def _pooled(baths: list[Bath]) -> list[Bath]:
     """In a large aggregate, one bath stands for all that differ from it only in their site."""
-    if len(baths) < _MANY_BATHS:
+    if len(baths) < _MANY_BATHS or any(bath.kind != "hermitian" for bath in baths):
         return baths
     kinds = [(noise_of(x), levels_of(x.compact_coupling).tobytes()) for x in baths]
     groups: dict[object, list[Bath]] = {}
