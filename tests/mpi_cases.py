@@ -92,6 +92,24 @@ def everyday_work():
         assert_same(*(s.evolve([1, 0], [0, 1], tol=1e-11).states for s in both(driven, **settings)))
 
 
+def searches():
+    model, sizes = mixed_model(2, False), []
+
+    def measure(solver):
+        sizes.append(solver.n_ados)
+        return solver.steady_state().rho
+
+    serial = hx.converge_on(model, measure, 1e-2)
+    with tempfile.TemporaryDirectory() as folder:
+        options = {"comm": WORLD, "checkpoint": f"{WORLD.bcast(folder)}/trials.h5", "resume": True}
+        spread = hx.converge_on(model, measure, 1e-2, **options)
+        sizes.clear()
+        resumed = hx.converge_on(model, measure, 1e-2, **options)
+    assert serial.settings == spread.settings == resumed.settings
+    assert len(sizes) == 2  # the first trial and the chosen one
+    assert np.abs(resumed.value - serial.value).max() < 1e-7
+
+
 def long_times():
     settings = {"decomposition": hx.Matsubara(1), "truncation": hx.Depth(3)}
     solvers, times = both(mixed_model(4, False), **settings), [0, 1, 77, 1e4]

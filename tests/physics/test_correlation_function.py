@@ -2,6 +2,7 @@
 
 import cmath
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -109,6 +110,20 @@ def test_it_is_saved_pickled_and_continued(tmp_path):
     assert solver.expansions[0].exact_correlation(TIMES) == pytest.approx(
         two_terms(TIMES), abs=1e-7
     )
+
+
+def test_a_stored_file_still_opens_and_goes_on():
+    stored = hx.load(Path(__file__).parents[1] / "storage" / "format-2-correlation.h5")
+    samples = stored.model.baths[0].correlation
+    assert samples.values == pytest.approx(gaussian(samples.times))
+    assert stored.settings["truncation"] == hx.Importance(1e-4, linewidth=0.1)
+    later = hx.HEOM(stored.model, **stored.settings).evolve(stored.final, [1, 3])
+    assert later.states[-1, 0, 1] == pytest.approx(gaussian_coherence(3), abs=3e-3)
+
+
+def test_the_other_sign_convention_is_warned_of():
+    with pytest.warns(RuntimeWarning, match="negative reorganization energy"):
+        hx.Bath(SZ, correlation=lambda t: two_terms(t).conj())
 
 
 def test_samples_that_end_early_are_warned_of():

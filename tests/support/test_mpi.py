@@ -21,6 +21,7 @@ def launch(ranks, case):
         *((ranks, "agreement") for ranks in (1, 2, 3, 4)),
         (2, "relays"),
         (2, "everyday_work"),
+        (2, "searches"),
         (2, "long_times"),
         (2, "spectra"),
         (2, "local"),

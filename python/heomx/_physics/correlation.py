@@ -118,8 +118,16 @@ class Correlation(ByValue):
 def as_correlation(value: object) -> Correlation:
     if isinstance(value, Correlation):
         return value
-    if callable(value):
-        return _sample(value)
+    samples = _sample(value) if callable(value) else _given(value)
+    if samples.reorganization < -0.01 * np.trapezoid(np.abs(samples.values), samples.times):
+        warn(
+            "correlation has a negative reorganization energy, so it drives the system up in "
+            "energy. Im C(t) starts out negative; is this its conjugate, or an error bar?"
+        )
+    return samples
+
+
+def _given(value: object) -> Correlation:
     if not isinstance(value, tuple | list) or len(value) != 2:
         raise TypeError(
             f"correlation must be a function of time or (times, values), got {describe(value)}"
