@@ -32,7 +32,10 @@ def test_the_bundled_dot_gives_what_python_does(tmp_path):
     job = heomx.read_input("quantum-dot")
     assert main(["run", "quantum-dot", "--csv", str(tmp_path / "dot.csv")]) == 0
     solver = heomx.HEOM(anderson(), **job.settings)
-    read = lambda name: np.loadtxt(next(tmp_path.glob(f"*{name}.csv")), delimiter=",", skiprows=1)  # noqa: E731
+
+    def read(name):
+        return np.loadtxt(tmp_path / f"dot.{name}.csv", delimiter=",", quotechar='"', skiprows=1)
+
     assert read("currents")[:, 1] == pytest.approx(solver.currents(solver.steady_state()))
     w, values = read("density_of_states").T
     assert values == pytest.approx(solver.density_of_states(UP, w), abs=1e-6)
