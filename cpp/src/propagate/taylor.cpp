@@ -14,7 +14,7 @@ namespace {
 // The share of the fastest decay to shift by. Fast modes weigh little, so it is below a half.
 constexpr double shifted_share = 0.38;
 // Steps grow until they take about so many terms, beyond those that only undo the shift.
-constexpr double usual_terms = 32;
+constexpr double usual_terms = 40;
 constexpr std::size_t most_terms = 160;
 // exp(μh) must stay far from overflow, and cannot save more terms beyond this.
 constexpr double largest_shift = 30;
@@ -59,7 +59,10 @@ class Taylor final : public Stepper {
                             std::min(std::max(1.25, 1.2 * room) * length_, largest_shift / shift_));
       }
       dynamics_.share(roots_);
-      return {length_, *error, dynamics_.combine({sum_.data()}, {std::exp(-shift_ * length_)}, x)};
+      Dynamics::Vectors sums{sum_.data()};
+      if (unsummed_ != nullptr) sums.push_back(unsummed_);
+      const std::vector<double> weights(sums.size(), std::exp(-shift_ * length_));
+      return {length_, *error, dynamics_.combine(sums, weights, x)};
     }
     return {0, 0, request.norm};
   }
@@ -118,10 +121,12 @@ class Taylor final : public Stepper {
         if (!term.vectors.empty()) extra.push_back(std::move(term));
       }
       simd::Update update{next, length_ * share, shift_ * length_ * share};
-      update.sum = sum_.data();
-      update.keep = k > 1;
-      update.sum_x = k == 1 ? 1 : 0;
-      update.sum_y = 1;
+      // The sum takes two terms at a time, while both are in cache.
+      if (k % 2 == 1) {
+        update.sum = sum_.data();
+        update.keep = k > 1;
+        update.sum_x = update.sum_y = 1;
+      }
       norms.push_back(dynamics_.apply(terms.back(), update, std::move(extra)));
       terms.push_back(next);
       if (!(norms[k] <= largest)) break;
@@ -131,6 +136,7 @@ class Taylor final : public Stepper {
       if (ratio >= 1) continue;
       const double rest = (norms[k] + pending) * std::max(1.0, ratio / (1 - ratio));
       if (rest <= allowance / 2 && norms[k - 1] <= 16 * allowance) {
+        unsummed_ = k % 2 == 0 ? next : nullptr;
         return (rest + epsilon * *std::max_element(norms.begin(), norms.end())) / growth;
       }
     }
@@ -144,6 +150,8 @@ class Taylor final : public Stepper {
   std::vector<double> strengths_;
   std::vector<Buffer<double>> ring_;
   Buffer<double> sum_;
+  /// The last term, if it is not yet in the sum.
+  const double* unsummed_ = nullptr;
   double shift_;
   double longest_ = 0;
   double length_ = 0;
