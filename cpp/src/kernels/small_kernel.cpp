@@ -127,7 +127,7 @@ class SmallKernel final : public RowKernel {
     input.team.for_ranges(classes_.size(), 32, [&](std::size_t begin, std::size_t end) {
       for (std::size_t c = begin; c < end; ++c) {
         const std::size_t ado = classes_.examples[c];
-        const Complex decay = snap(input.decay(ado));
+        const Complex decay = input.decay(ado);
         const std::vector<unsigned> weights = input.weights(ado);
         Matrix map = liouvillian;
         for (std::size_t e = 0; e < d_ * d_; ++e) map(e, e) -= decay;
