@@ -27,21 +27,28 @@ def fmo_until(stop: float, **options: Any) -> tuple[Job, Job]:
     return partial(run, stop), partial(run, 1000)
 
 
+def disordered_chain(d: int) -> Any:
+    rng = np.random.default_rng(0)
+    couplings = np.diag(rng.uniform(5, 100, d - 1), 1)
+    return np.diag(rng.normal(0, 100, d)) + couplings + couplings.T
+
+
+def pigments(hamiltonian: Any, reorganization: float, **options: Any) -> hx.HEOM:
+    density = hx.Debye(reorganization, 106.1)
+    baths = [hx.Bath(np.diag(site), density, 300) for site in np.eye(len(hamiltonian))]
+    return hx.HEOM(hx.Model(hamiltonian, baths, FMO.units), hx.Pade(0), hx.Depth(2), **options)
+
+
 def aggregate(file: str | None, **options: Any) -> tuple[Job, Job]:
-    """1 ns against the first 10 ps, at 300 K."""
-    hamiltonian = np.loadtxt(file) if file else hx.read_input("lhcii").model.hamiltonian
-    baths = [hx.Bath(np.diag(x), hx.Debye(35, 106.1), 300) for x in np.eye(len(hamiltonian))]
-    heom = hx.HEOM(hx.Model(hamiltonian, baths, FMO.units), hx.Pade(0), hx.Depth(2), **options)
+    """1 ns against the first 10 ps."""
+    heom = pigments(np.loadtxt(file) if file else disordered_chain(24), 35, **options)
     return partial(evolve, heom, stop=1e6), partial(evolve, heom, stop=1e4)
 
 
 def in_vain(stop: float, **options: Any) -> tuple[Job, Job]:
-    """Against plain steps, with baths so weak that the 196 modes of ρ all last."""
-    model = hx.read_input("lhcii").model
-    baths = [hx.Bath(np.diag(x), hx.Debye(1e-3, 106.1), 300) for x in np.eye(14)]
-    weak = hx.Model(model.hamiltonian, baths, model.units)
-    heom = hx.HEOM(weak, hx.Pade(0), hx.Depth(2), **options)
-    run = partial(heom.evolve, np.eye(14)[0], np.linspace(0, stop, 101), tol=1e-6)
+    """Against plain steps, with baths so weak that all 196 modes of ρ last."""
+    heom = pigments(disordered_chain(14), 1e-3, **options)
+    run = partial(heom.evolve, np.ones(14) / 14**0.5, np.linspace(0, stop, 101), tol=1e-6)
     return run, partial(run, propagator="leja")
 
 
@@ -63,8 +70,8 @@ def rows(file: str | None) -> dict[str, Callable[..., tuple[Job, Job]]]:
         "fmo-100ps": partial(fmo_until, 1e5),
         "fmo-10ns": partial(fmo_until, 1e7),
         "aggregate": partial(aggregate, file),
-        "in-vain-40ps": partial(in_vain, 4e4),
-        "in-vain-200ps": partial(in_vain, 2e5),
+        "in-vain-100ps": partial(in_vain, 1e5),
+        "in-vain-1ns": partial(in_vain, 1e6),
         "steady": partial(solves, hx.HEOM.steady_state),
         "integral": partial(solves, lambda heom: heom.integral(np.eye(7)[0])),
         "rates": partial(solves, lambda heom: heom.rates([[0, 1], [2, 3, 4, 5, 6]])),
@@ -77,7 +84,7 @@ def rows(file: str | None) -> dict[str, Callable[..., tuple[Job, Job]]]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("rows", nargs="*", default=list(rows(None)), help=", ".join(rows(None)))
-    parser.add_argument("--aggregate", metavar="FILE", help="H in cm⁻¹, in place of LHCII's")
+    parser.add_argument("--aggregate", metavar="FILE", help="H in cm⁻¹, in place of a chain")
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--threads", type=int)
     options = parser.parse_args()

@@ -192,6 +192,12 @@ std::vector<double> LejaBasis::samples(double h, std::size_t count) const {
   return values;
 }
 
+std::vector<double> LejaBasis::coefficients(double h, std::size_t count) const {
+  std::vector<double> g = samples(h, count);
+  for (std::size_t k = 1; k < count; ++k) g[k] -= dot(row(k), g.data(), k);
+  return g;
+}
+
 SeriesPlan plan_series(LejaBasis& basis, double span, double longest, double error_rate) {
   std::vector<double> g;
   const auto fits = [&](double h) {

@@ -39,6 +39,8 @@ class LejaBasis {
   /// Rewrites rows R_k of `length` numbers, so that Σ g_k(h) R_k becomes Σ samples(h)_k R_k.
   void to_lagrange(std::vector<double>& rows, std::size_t length) const;
   std::vector<double> samples(double h, std::size_t count) const;
+  /// The first g_k(h), of as many as extend() has reached.
+  std::vector<double> coefficients(double h, std::size_t count) const;
 
  private:
   // A point within a stretch of the edge, and |p|² there. Choosing it splits the stretch in two.

@@ -106,7 +106,7 @@ class SlowSpace final : public Stepper {
     // Shorter steps find the space sooner, but cost more for the time that they cover. So they are
     // for runs so long that a search in vain would hardly count.
     const bool bold = failures_ == 0 && capacity_ > most_vectors / 3;
-    const double split = bold ? std::clamp(steps / 50, 1.0, 3.0) : 1;
+    const double split = bold ? std::clamp(steps / 100, 1.0, 3.0) : 1;
     const double length = request.on_clock(request.span / std::ceil(1.02 * split * steps));
     space_.emplace(dynamics_, x);
     const Step first = leja_->step(space_->next(), product_request(length, request.time));

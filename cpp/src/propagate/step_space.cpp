@@ -64,20 +64,19 @@ double StepSpace::state(double steps, double* x) {
 void StepSpace::root(const LejaBasis& series, double steps, double offset,
                      std::vector<double>& out) {
   if (mixed_.empty() || steps != at_) {
-    for (; converted_ < rows_.size(); ++converted_)
-      series.to_lagrange(rows_[converted_], out.size());
-    for (const auto& rows : rows_) mixed_.resize(std::max(mixed_.size(), rows.size()));
-    Dynamics::Vectors starts;
-    for (auto& rows : rows_) {
-      rows.resize(mixed_.size());
-      starts.push_back(rows.data());
-    }
     advance(c_, steps - at_);
     at_ = steps;
+    for (const auto& rows : rows_) mixed_.resize(std::max(mixed_.size(), rows.size()));
+    Dynamics::Vectors starts;
+    // Step n reaches only the first n + 1 vectors.
+    for (std::size_t k = 0; k < rows_.size() && static_cast<double>(k) <= steps; ++k) {
+      rows_[k].resize(mixed_.size());
+      starts.push_back(rows_[k].data());
+    }
     dynamics_.generator().simd().combine(starts.data(), c_.data(), starts.size(), 0, mixed_.size(),
                                          mixed_.data());
   }
-  dynamics_.combine_rows(mixed_, series.samples(offset, mixed_.size() / out.size()), out);
+  dynamics_.combine_rows(mixed_, series.coefficients(offset, mixed_.size() / out.size()), out);
 }
 
 }  // namespace heomx::detail

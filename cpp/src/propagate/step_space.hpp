@@ -49,9 +49,8 @@ class StepSpace {
   std::vector<std::vector<double>> columns_;
   std::vector<double> errors_;
   std::optional<Exponential> powers_;
-  /// By vector. The first `converted_` are in Lagrange's form.
+  /// By vector.
   std::vector<std::vector<double>> rows_;
-  std::size_t converted_ = 0;
   /// c and Σ c_k rows_k after `at_` steps.
   std::vector<double> c_, mixed_;
   double at_ = 0;
