@@ -52,6 +52,22 @@ def test_any_operator_and_many_outputs():
     assert_exact(solver(chain(), 0, 3), rho0, np.linspace(0, 3e4, 3001))
 
 
+def test_a_local_hierarchy():
+    heom = hx.HEOM(chain(), hx.Matsubara(0), hx.Local(1e-3))
+    assert heom.n_elements < 16 * heom.n_ados
+    result, stepped = (
+        heom.evolve(np.eye(4)[0], TIMES[:30], propagator=p) for p in ("auto", "leja")
+    )
+    assert result.stats["slow_dimension"] > 0
+    assert abs(result.states - stepped.states).max() < 3e-9
+
+
+def test_converge_leaps_too():
+    result = hx.converge(chain(), np.eye(4)[0], TIMES, tol=3e-2)
+    assert result.converged
+    assert result.stats["slow_dimension"] > 0
+
+
 def test_an_undamped_oscillation_is_not_lost():
     """The bath sees only the first two states, so the other two keep turning."""
     model = sites(block_diag(hermitian(np.random.default_rng(0), 2), 0.7 * SX), [0, 1])
