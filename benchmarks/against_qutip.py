@@ -1,8 +1,8 @@
 """heomx beside QuTiP on the same equations: python benchmarks/against_qutip.py [ROW...]
 
-Both build and propagate from scratch, take turns, and must end within 1e-6 of the reference.
-Each gets its loosest tolerance that meets that. QuTiP gets CSR operators, and the fastest of the
-integrators named.
+Both build and propagate from scratch, take turns, and must be within 1e-6 of the reference at every
+output time. That is a run at tol=1e-11, whose end is checked against a stored state. Each gets its
+loosest tolerance that meets it. QuTiP gets CSR operators, and the fastest of the integrators named.
 """
 
 import argparse
@@ -17,6 +17,7 @@ from problems import (
     ROWS,
     Case,
     array,
+    error,
     medians,
     print_header,
     print_row,
@@ -28,8 +29,11 @@ TOLERANCES = 1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-9
 REST = 0.3  # seconds; after QuTiP, OpenBLAS's idle threads go on spinning for about 0.1
 
 
-def is_accurate(case: Case, state: np.ndarray) -> bool:
-    return bool(np.abs(state - array(case["final_state"])).max() <= ACCURACY)
+def is_accurate(case: Case, states: np.ndarray) -> bool:
+    if "states" not in case:
+        case["states"] = solve(case, tol=1e-11).states
+        error(case, case["states"][-1])
+    return bool(np.abs(states - case["states"]).max() <= ACCURACY)
 
 
 def solve_with_qutip(case: Case, method: str, tolerance: float) -> np.ndarray:
@@ -57,7 +61,8 @@ def solve_with_qutip(case: Case, method: str, tolerance: float) -> np.ndarray:
         "progress_bar": False,
     }
     solver = HEOMSolver(liouvillian.to("csr"), baths, case["truncation"]["depth"], options=options)
-    return solver.run(qutip.Qobj(array(case["rho0"])), case["times"]).states[-1].full()
+    states = solver.run(qutip.Qobj(array(case["rho0"])), case["times"]).states
+    return np.array([state.full() for state in states])
 
 
 def tune_qutip(case: Case, methods: list[str]) -> tuple[str, float]:
@@ -65,8 +70,8 @@ def tune_qutip(case: Case, methods: list[str]) -> tuple[str, float]:
     for method in methods:
         for tolerance in TOLERANCES:
             begun = time.perf_counter()
-            state = solve_with_qutip(case, method, tolerance)
-            if is_accurate(case, state):
+            states = solve_with_qutip(case, method, tolerance)
+            if is_accurate(case, states):
                 seconds[method, tolerance] = time.perf_counter() - begun
                 break
     return min(seconds, key=seconds.__getitem__)
@@ -82,7 +87,7 @@ def main() -> None:
     for row in options.rows:
         case = CASES[f"{row} it"]
         method, tolerance = tune_qutip(case, options.methods)
-        tol = next(t for t in TOLERANCES if is_accurate(case, solve(case, tol=t).states[-1]))
+        tol = next(t for t in TOLERANCES if is_accurate(case, solve(case, tol=t).states))
         jobs = {
             "qutip": partial(solve_with_qutip, case, method, tolerance),
             "heomx": partial(solve, case, tol=tol),

@@ -21,9 +21,11 @@ import heomx as hx
 from heomx import _core
 
 
-def application_seconds(solver: hx.HEOM, stop: float, simd: str = "auto") -> float:
-    """Per ADO, on one thread, inside the Leja series."""
-    core = _core.Solver(*solver.problem.core_arguments, threads=1, simd=simd)
+def application_seconds(
+    solver: hx.HEOM, stop: float, simd: str = "auto", threads: int = 1
+) -> float:
+    """Per ADO, inside the Leja series."""
+    core = _core.Solver(*solver.problem.core_arguments, threads=threads, simd=simd)
     d, reports = solver.model.dimension, []
 
     def run() -> None:
@@ -44,6 +46,16 @@ def widths() -> None:
         solver = hx.HEOM(model(case), **settings(case))
         seconds = (application_seconds(solver, case["times"][-1], level) for level in levels)
         print_row(row, *(f"{1e9 * s:.0f} ns" for s in seconds))
+
+
+def long_chain() -> None:
+    baths = [hx.Bath(site, hx.Debye(35, 106.1), 300) for site in np.eye(64)]
+    chain = hx.Model(60 * (np.eye(64, k=1) + np.eye(64, k=-1)), baths, hx.Units("cm-1", "fs"))
+    print_header("A chain of 64 sites, per ADO and application", "One thread", "Two threads")
+    for closure in hx.NZ2(), hx.TL2(), hx.IshizakiTanimura():
+        solver = hx.HEOM(chain, hx.Pade(0), hx.Depth(2), closure)
+        seconds = (application_seconds(solver, 0.001, threads=count) for count in (1, 2))
+        print_row(type(closure).__name__, *(f"{1e6 * s:.0f} µs" for s in seconds))
 
 
 def propagators() -> None:
@@ -80,5 +92,6 @@ def shares() -> None:
 
 if __name__ == "__main__":
     widths()
+    long_chain()
     propagators()
     shares()
