@@ -108,7 +108,7 @@ class SmallKernel final : public RowKernel {
       for (std::size_t e = 0; e < 4; ++e) {
         const Complex factor = link.left * v(e / 2, e / 2) + link.right * v(e % 2, e % 2);
         links_[start + e] = link.reads_direct ? factor.real() : 0;
-        links_[start + 4 + e] = link.reads_partner ? factor.imag() : 0;
+        links_[start + 4 + transposed(e)] = link.reads_partner ? factor.imag() : 0;
       }
     }
   }

@@ -5,6 +5,31 @@
 
 namespace heomx::detail::simd::HEOMX_UNIT {
 
+// Vector `part` of the four numbers at x, followed by the same four again.
+HEOMX_INLINE Vector<native> twice(const double* x, [[maybe_unused]] size_t part) {
+#if defined(__AVX512F__) && HEOMX_WIDTH == 8
+  return _mm512_maskz_broadcast_f64x4(0xff, load<4>(x));
+#elif HEOMX_WIDTH == 8
+  return Vector<8>{x[0], x[1], x[2], x[3], x[0], x[1], x[2], x[3]};
+#else
+  return load<native>(x + part * native % 4);
+#endif
+}
+
+// sum += the first 2 × 2 matrix in `halves` plus the transpose of the second.
+HEOMX_INLINE void add_transposed(const Vector<native>* halves, Vector<at_most(4)>* sum) {
+#if HEOMX_WIDTH == 8
+  const Vector<8> both = halves[0];
+  sum[0] +=
+      Vector<4>{both[0], both[1], both[2], both[3]} + Vector<4>{both[4], both[6], both[5], both[7]};
+#elif HEOMX_WIDTH == 4
+  sum[0] += halves[0] + shuffle<0, 2, 1, 3>(halves[1], halves[1]);
+#else
+  sum[0] += halves[0] + shuffle<0, 2>(halves[2], halves[3]);
+  sum[1] += halves[1] + shuffle<1, 3>(halves[2], halves[3]);
+#endif
+}
+
 // E = d² inputs, and outputs padded to P. A term is so cheap that it pays to know whether any slot
 // lies in rows.extra.
 template <size_t E, size_t P, bool Elementwise, bool Extra, size_t W = at_most(4)>
@@ -29,24 +54,24 @@ void small_rows_of(const SmallKernel kernel, const Rows rows) {
       add_block(block, rows.own + slot * E);
       if (kernel.local_stride > 1) add_block(block + E * P, rows.own + partner_of(rows, slot) * E);
     }
+    const Term* term = rows.terms + rows.offsets[slot];
     const Term* end = rows.terms + rows.offsets[slot + 1];
-    for (const Term* term = rows.terms + rows.offsets[slot]; term != end; ++term) {
-      const double* x = Extra ? array_of(rows, term->slot, E) : rows.own + term->slot * E;
-      if constexpr (!Elementwise) {
-        add_block(kernel.links + size_t{term->op} * E * P, x);
-      } else {
-        const double* factors = kernel.links + size_t{term->op} * 2 * E;
-        const Vector<W> low = load<W>(x);
-        sums[0][0] += load<W>(factors) * low;
-        if constexpr (W == 4) {
-          sums[1][0] += load<W>(factors + 4) * shuffle<0, 2, 1, 3>(low, low);
-        } else {
-          const Vector<W> high = load<W>(x + 2);
-          sums[0][1] += load<W>(factors + 2) * high;
-          sums[1][0] += load<W>(factors + 4) * shuffle<0, 2>(low, high);
-          sums[1][1] += load<W>(factors + 6) * shuffle<1, 3>(low, high);
+    const auto source = [&](Term one) HEOMX_LAMBDA {
+      return Extra ? array_of(rows, one.slot, E) : rows.own + one.slot * E;
+    };
+    if constexpr (Elementwise) {
+      constexpr size_t parts = 8 / native;
+      Vector<native> halves[parts] = {};
+      for (; term != end; ++term) {
+        HEOMX_UNROLL
+        for (size_t p = 0; p < parts; ++p) {
+          halves[p] += load<native>(kernel.links + size_t{term->op} * 8 + p * native) *
+                       twice(source(*term), p);
         }
       }
+      add_transposed(halves, sums[1]);
+    } else {
+      for (; term != end; ++term) add_block(kernel.links + size_t{term->op} * E * P, source(*term));
     }
     // The padding runs into the next row, which is written later.
     HEOMX_UNROLL

@@ -49,7 +49,8 @@ struct Rows {
 
 /// For d ≤ 3 every operator is a d² × d² block, stored as [input][output padded to 4 or 12].
 struct SmallKernel {
-  /// For d = 2 with diagonal couplings, a link is instead two elementwise factors: of M and of Mᵀ.
+  /// For d = 2 with diagonal couplings, a link is instead two elementwise factors of M. The second
+  /// product is transposed, which a row does once for all its links.
   bool elementwise;
   const double* links;
   /// A class has `local_stride` blocks: for M_n, and then for M_n̄.
