@@ -23,6 +23,10 @@ cdef extern from "heomx/heomx.hpp" namespace "heomx" nogil:
         size_t target
         double rate
 
+    cdef struct Site:
+        size_t state
+        double strength
+
     cdef enum class BathKind:
         hermitian, rotating_wave, fermionic
 
@@ -31,6 +35,7 @@ cdef extern from "heomx/heomx.hpp" namespace "heomx" nogil:
         vector[Exponent] exponents
         vector[Exponent] residual
         vector[Transfer] transfers
+        vector[Site] sites
         BathKind kind
 
     cdef cppclass Jump:
@@ -63,6 +68,9 @@ cdef extern from "heomx/heomx.hpp" namespace "heomx" nogil:
         Truncation budget(vector[vector[double]] costs) except +
         @staticmethod
         Truncation members(vector[vector[unsigned]] indices) except +
+        @staticmethod
+        Truncation local(vector[vector[double]] costs, vector[vector[double]] distances,
+                         double accuracy, vector[vector[double]] pairs) except +
 
     cdef enum class Correction:
         none, ishizaki_tanimura, nz2, rf2, tl2
@@ -135,3 +143,20 @@ cdef extern from "heomx/heomx.hpp" namespace "heomx" nogil:
         Matrix advance(State& state, double time, const EvolveOptions& options) except +
         void apply(const double* part, double* derivative) except +
         SteadyReport steady_state(State& guess, double tolerance, size_t max_iterations) except +
+
+    cdef cppclass Block:
+        vector[size_t] rows
+        vector[size_t] columns
+        size_t states
+        bool transposed
+
+    ctypedef function[void(double, const vector[double complex]&)] BlockObserver
+
+    cdef cppclass BlockSolver:
+        BlockSolver(const Model& model, const Block& block, const Truncation& truncation,
+                    const Closure& closure, const Options& options) except +
+        size_t state_size()
+        State initial_state(const vector[double complex]& values, double time) except +
+        Report evolve(State& state, const vector[double]& times, const BlockObserver& observer,
+                      const EvolveOptions& options) except +
+        void apply(const double* state, double* derivative) except +
