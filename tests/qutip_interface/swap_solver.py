@@ -8,17 +8,12 @@ import pytest
 
 import heomx.qutip
 
-FERMIONS = "fermionic baths are handed over to QuTiP"
+FERMIONS = "partners whose rates are not conjugate are handed over to QuTiP"
 # By the name of the test, in any class and with any parameters.
 EXPECTED_FAILURES = {
     "test_integration_error": "heomx has no limit on the number of steps",
     "test_create_fermionic": FERMIONS,
     "test_create_mixed_bosonic_and_fermionic": FERMIONS,
-    "test_discrete_level_model_fermionic_bath": FERMIONS,
-    "test_discrete_level_model_lorentzian_baths": FERMIONS,
-    "test_discrete_level_model_fermionic_bath_with_decoupled_bosonic_bath": FERMIONS,
-    "test_discrete_level_model_fermionic_bath_with_coupled_bosonic_bath": FERMIONS,
-    "test_parity": FERMIONS,
 }
 
 

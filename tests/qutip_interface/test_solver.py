@@ -366,7 +366,7 @@ FEEDBACK = {"w": heom.HEOMSolver.ExpectFeedback(Z)}
 @pytest.mark.parametrize(
     ("system", "bath", "name"),
     [
-        (H, heom.LorentzianBath(LOWER, 0.1, 1, 0, 1, 1), "fermionic"),
+        (H, heom.FermionicBath(LOWER, [0.1], [1], [0.1], [2]), "fermionic exponents"),
         (H, heom.DrudeLorentzBath(LOWER, 0.1, 1, 1, 1), "non-Hermitian coupling"),
         (H, heom.BosonicBath(Z, [0.1, 0.1], [1j, -1j], [], []), "does not decay"),
         (qt.liouvillian(H) + 0.1j * qt.sprepost(X, X), BATH, "makes ρ non-Hermitian"),

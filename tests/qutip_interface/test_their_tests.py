@@ -22,4 +22,4 @@ def test_qutips_own_tests_pass(tmp_path):
         text=True,
     )
     assert done.returncode == 0, done.stdout
-    assert int(re.search(r"(\d+) passed", done.stdout)[1]) >= 90
+    assert int(re.search(r"(\d+) passed", done.stdout)[1]) >= 115

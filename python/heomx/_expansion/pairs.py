@@ -46,6 +46,11 @@ def merged(amplitudes: ComplexArray, rates: ComplexArray) -> Pairs:
     return Pairs(np.stack([plus.amplitudes, minus.amplitudes], axis=1), plus.rates)
 
 
+def of_alternating(terms: Terms) -> Pairs:
+    a = terms.amplitudes
+    return Pairs(np.stack([a[::2], a[1::2].conj()], axis=1), terms.rates[::2])
+
+
 def given(plus: Terms, minus: Terms) -> Pairs:
     """A rate that only one of the two has gets the amplitude zero in the other."""
     both = join(plus, Terms(minus.amplitudes.conj(), minus.rates.conj()))

@@ -140,14 +140,19 @@ class Layout:
         """The sectors that a packed state has, by any `charges`. Under MPI, every rank must ask."""
         if self.sectors and self.sectors.same_charges(charges):
             return charges.keeping(self.sectors.kept)
+        ados, cells = self.places
+        return self.sectors_of(np.abs(packed).max(axis=0), ados, cells, charges)
+
+    def sectors_of(
+        self, sizes: RealArray, ados: NDArray[Any], cells: NDArray[Any], charges: Sectors
+    ) -> Sectors:
+        """Those of the elements in these places whose `sizes` are more than rounding."""
         counts = [len(bath.rates) for bath in self.baths]
         signs = np.concatenate([bath.signs for bath in self.baths])
         table = (np.eye(len(counts), dtype=int).repeat(counts, axis=1) * signs).astype(np.int16)
         quanta = self.hierarchy.multi_indices().view(np.int16) @ table.T
-        sizes = np.abs(packed).max(axis=0)
         there = sizes > 1e-13 * max(self.ranks.gather(sizes.max(initial=0)))
-        ados, cells = (x[there].astype(int) for x in self.places)
-        found = np.unique(charges.of_elements(quanta[ados], cells))
+        found = np.unique(charges.of_elements(quanta[ados[there]], cells[there].astype(int)))
         return charges.keeping(np.concatenate(self.ranks.gather(found)))
 
     @cached_property

@@ -40,6 +40,11 @@ class Sectors(ByValue):
         both = {int(sign * x) % _core.CHARGE_MODULUS for x in kept for sign in (1, -1)}
         return replace(self, kept=tuple(sorted(both)), frequencies=())
 
+    def everything(self) -> "Sectors":
+        """With no charges, so that ADOs are whole."""
+        charges, steps = (0,) * len(self.charges), (0,) * len(self.steps)
+        return Sectors(charges, steps, (0,), self.parity, self.odd)
+
     def times(self, matrix: ComplexArray) -> "Sectors":
         """The sectors of `matrix` times a state of these ones."""
         return self.keeping(self.core.times(matrix).kept)

@@ -8,7 +8,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from heomx._expansion.terms import EQUAL
+from heomx._expansion.pairs import Pairs, of_alternating
+from heomx._expansion.terms import EQUAL, Terms
 from heomx._hierarchy.layout import BathTerms
 from heomx._support.types import ComplexArray
 
@@ -25,7 +26,7 @@ def _ratio(vector: ComplexArray, to: ComplexArray) -> complex | None:
 
 def _amplitudes(bath: BathTerms) -> ComplexArray:
     """(a, b) for each mode of C⁺."""
-    return np.stack([bath.amplitudes[::2], bath.amplitudes[1::2].conj()], axis=1)
+    return of_alternating(Terms(bath.amplitudes, bath.rates)).amplitudes
 
 
 def with_shared_modes(baths: Sequence[BathTerms]) -> tuple[BathTerms, ...]:
@@ -47,7 +48,7 @@ def with_shared_modes(baths: Sequence[BathTerms]) -> tuple[BathTerms, ...]:
                 taken[m], kept[k] = taken[m] + given[k], False
         kept = kept.repeat(2)
         shared[j] = giver._replace(amplitudes=giver.amplitudes[kept], rates=giver.rates[kept])
-        summed = np.stack([taken[:, 0], taken[:, 1].conj()], axis=1).ravel()
+        summed = Pairs(taken, taker.rates[::2]).alternating().amplitudes
         shared[i] = taker._replace(amplitudes=summed)
     for j, i, m, part in handed:
         share = _ratio(part, _amplitudes(shared[i])[m]) or 0j

@@ -26,6 +26,8 @@ def _apply(problem: Problem, vector: NDArray[Any]) -> ComplexArray:
 def generator(problem: Problem, sparse: bool) -> Any:
     if problem.ranks.size > 1:
         raise ValueError("the generator needs the whole hierarchy: use a solver without comm")
+    if sectors := problem.layout.sectors:  # those of any state, and not only of the steady one
+        problem = problem.with_layout(problem.layout.within(sectors.everything()))
     return _sparse_matrix(problem) if sparse else _linear_operator(problem)
 
 

@@ -101,7 +101,7 @@ def _has_symmetry(problem: Problem, rng: np.random.Generator) -> bool:
         or (problem.closure and bath.residual_amplitudes.any())
     ]
     operators += [x for x in couplings if x.ndim == 2]
-    if problem.model.has_paired_baths:
+    if problem.layout.sectors:
         operators = [y for x in operators for y in (x + x.conj().T, 1j * (x - x.conj().T))]
     # One generic mixture of diagonal couplings tells apart all the states that they do.
     if diagonals := [x / (np.abs(x).max() or 1) for x in couplings if x.ndim == 1]:

@@ -17,11 +17,14 @@ from heomx._expansion.terms import NO_TERMS, Terms, join
 from heomx._physics.bath import Bath
 from heomx._physics.environments import correlation_of, density_of
 from heomx._support.errors import describe, warn
+from heomx.qutip._fermions import lead_terms
 from heomx.qutip._modes import as_terms
 
 
 def environment_terms(bath: Any, environment: Any, name: str) -> Terms:
     """C(t) of `environment`, or without one of the environment that `bath` was expanded from."""
+    if any(x.fermionic for x in bath.exponents):
+        return lead_terms(bath, environment, name)
     if isinstance(environment, qutip.ExponentialBosonicEnvironment):
         return as_terms(environment.exponents)
     if environment is None:

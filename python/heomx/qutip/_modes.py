@@ -19,6 +19,7 @@ from heomx._hierarchy.layout import BathTerms, Layout, Rule
 from heomx._support.checks import as_complex, as_hermitian, is_hermitian
 from heomx._support.errors import describe
 from heomx._support.types import ComplexArray, RealArray
+from heomx.qutip._fermions import leads_of, phases
 from heomx.qutip._handover import BeyondKernels
 
 # Modes: the exponent that each stands for, their terms, and their scales s_k.
@@ -99,16 +100,16 @@ class Modes:
     """
 
     paired = True
+    fermions = 0  # modes, which come last
 
     def __init__(self, baths: Sequence[Any], wholes: Iterable[Terms] | None, dims: Any) -> None:
         self.exponents = exponents_of(baths, dims)
-        if any(x.fermionic for x in self.exponents):
-            raise BeyondKernels("fermionic baths")
+        same, wholes = (_SAME, None) if wholes is None else (_SAME_WITH_CLOSURE, list(wholes))
         groups = _by_coupling(self.exponents)
         lists = [[self.exponents[k] for k in members] for _, members in groups]
-        found = [_paired(x, _SAME if wholes is None else _SAME_WITH_CLOSURE) for x in lists]
+        found = [_paired(x, same) for x in lists]
         self.paired = None not in found
-        if not self.paired and wholes is not None:
+        if not self.paired and (wholes is not None or any(x.fermionic for x in self.exponents)):
             raise BeyondKernels(
                 "exponents that make ρ non-Hermitian. Those for Re C, and those for Im C, must "
                 "be real or come in conjugate pairs, but one has no conjugate"
@@ -132,13 +133,21 @@ class Modes:
             self.baths.append(BathTerms(coupling, *terms, *residuals[g].merged()))
             self.order += [members[k] if k >= 0 else -1 for k in order]
             scales += sizes
+        first = 0
+        for j, bath in enumerate(baths):
+            for lead in leads_of(bath.exponents, None if wholes is None else wholes[j], same):
+                self.baths.append(lead.terms)
+                self.order += [first + k for k in lead.order]
+                self.fermions += len(lead.order)
+                scales += lead.scales
+            first += len(bath.exponents)
         self.scales = np.array(scales)
 
     def rule(self, depth: int) -> Rule:
         """An exponent's `dim` limits its count."""
         dims = [1 if k < 0 else self.exponents[k].dim or depth + 1 for k in self.order]
         most = [min(depth, dim - 1) for dim in dims]
-        if all(n == depth for n in most):
+        if all(n == depth for n in most[: len(most) - self.fermions]):
             return Rule("depth", depth)
         return Rule("budget", tuple(tuple((i + 1) / depth for i in range(n)) for n in most))
 
@@ -146,6 +155,8 @@ class Modes:
 def _by_coupling(exponents: Sequence[Any]) -> list[tuple[ComplexArray, list[int]]]:
     groups: list[tuple[ComplexArray, list[int]]] = []
     for k, exponent in enumerate(exponents):
+        if exponent.fermionic:
+            continue
         if not is_hermitian(as_complex(exponent.Q, "a bath's coupling"), 1e-10):
             raise BeyondKernels("a non-Hermitian coupling to a bosonic bath")
         coupling = as_hermitian(exponent.Q, "a bath's coupling")
@@ -220,7 +231,7 @@ class Ados:
         self._modes, self._layout, self._d, self._padded = modes, layout, dimension, padded
 
     @cached_property
-    def places_and_factors(self) -> tuple[NDArray[np.intp], RealArray]:
+    def places_and_factors(self) -> tuple[NDArray[np.intp], NDArray[Any]]:
         """Where heomx keeps each of QuTiP's ADOs, and the ratio between them."""
         from scipy.special import gammaln
 
@@ -229,17 +240,25 @@ class Ados:
         places = np.lexsort(labels.T[::-1]) if labels.size else np.zeros(1, np.intp)
         counts = indices[places].astype(float)
         factors = np.exp(gammaln(counts + 1).sum(axis=1) / 2) * (scales**counts).prod(axis=1)
+        if (sectors := self._layout.sectors) is not None:
+            last = slice(-self._modes.fermions, None)
+            order = np.array(self._modes.order[last])
+            factors = factors * phases(counts[:, last], order, sectors.odd)
         return places, factors[:, None, None]
 
-    def unpack(self, packed: RealArray) -> ComplexArray:
+    def unpack(self, packed: RealArray, layout: Layout) -> ComplexArray:
         places, factors = self.places_and_factors
-        ados = self._layout.unpack(packed) if self._modes.paired else packed.view(complex)[:, 0]
+        ados = layout.unpack(packed) if self._modes.paired else packed.view(complex)[:, 0]
         return np.ascontiguousarray(factors * ados[places, : self._d, : self._d].mT)
 
-    def pack(self, array: ComplexArray) -> RealArray:
+    def pack(self, array: ComplexArray) -> tuple[RealArray, Layout]:
+        """With the layout that has the sectors for it."""
         places, factors = self.places_and_factors
         if array[factors.ravel() == 0].any():
             raise ValueError("state0 must be zero in the ADOs of exponents whose coefficient is 0")
         ados = np.zeros((len(places), self._padded, self._padded), complex)
         ados[places, : self._d, : self._d] = array.mT / np.where(factors == 0, 1, factors)
-        return self._layout.pack(ados) if self._modes.paired else ados[:, None].view(float)
+        if (sectors := (layout := self._layout).sectors) is not None:
+            there, cells = np.nonzero(sizes := np.abs(ados).reshape(len(ados), -1))
+            layout = layout.within(layout.sectors_of(sizes[there, cells], there, cells, sectors))
+        return layout.pack(ados) if self._modes.paired else ados[:, None].view(float), layout

@@ -9,15 +9,17 @@ import numpy as np
 from heomx import _core
 from heomx._hierarchy.closures import Closure
 from heomx._hierarchy.layout import Layout
+from heomx._hierarchy.linear import solve
 from heomx._hierarchy.problem import Problem
 from heomx._hierarchy.propagation import Action, check_report
-from heomx._hierarchy.state import State
+from heomx._hierarchy.sectors import Sectors
+from heomx._hierarchy.state import State, product_state, state_of
 from heomx._hierarchy.truncations import Depth
 from heomx._hierarchy.validity import find_unphysical
 from heomx._physics.model import Jump, Model
 from heomx._result import Result
 from heomx._support.checks import as_complex
-from heomx._support.errors import UnphysicalWarning, warn
+from heomx._support.errors import SolveError, UnphysicalWarning, warn
 from heomx._support.progress import Progress
 from heomx._support.ram import allocating
 from heomx._support.types import ComplexArray, RealArray
@@ -49,6 +51,33 @@ class QutipProblem(Problem):
         other = "use closure=heomx.NZ2()" if self.closure is None else "try another terminator"
         return f"Raise max_depth or the number of exponents, or {other}."
 
+    def odd_steady_state(self) -> State:
+        """What QuTiP gives for one: it puts the trace in the place of the equation for ρ_00.
+
+        So L x is a multiple of that element. The solves are shifted, as L does not keep the trace.
+        """
+        layout, shift = self.layout, 1e-5 * self.fastest()
+
+        def resolved(right: RealArray) -> tuple[RealArray, float]:
+            x = np.zeros_like(right)
+            solve(self, "the steady state", x, right, 1e-9, 5000, shift)
+            return x, float(state_of(x, layout, 1.0, False).rho.trace().real)
+
+        corner = np.diag(np.eye(self.model.dimension, dtype=complex)[0])
+        response, weight = resolved(product_state(corner, layout).packed)
+        x = response / weight
+        for _ in range(100):
+            before, (x, trace) = x, resolved(-shift * x)
+            x += (1 - trace) / weight * response
+            if np.linalg.norm(x - before) <= 1e-8 * np.linalg.norm(x):
+                return state_of(x, layout, 1.0, physical=False)
+        raise SolveError("the steady state of odd parity did not converge")
+
+    def __copy__(self) -> "QutipProblem":
+        other = object.__new__(QutipProblem)  # which __reduce__ would build anew
+        vars(other).update(vars(self))
+        return other
+
     def __reduce__(self) -> tuple[Any, ...]:
         resources = self.threads, self.memory_limit
         arguments = self.model, *self.settings.values(), *resources, self.block is None
@@ -56,10 +85,10 @@ class QutipProblem(Problem):
 
 
 def build(
-    evo: Any, modes: Modes, depth: int, closure: Closure | None, *resources: Any
+    evo: Any, modes: Modes, depth: int, closure: Closure | None, odd: bool, *resources: Any
 ) -> QutipProblem:
     """From the constant part of a QobjEvo. `resources` are threads and memory_limit."""
-    constant, _, is_opaque = split_terms(evo)
+    constant, driven, is_opaque = split_terms(evo)
     if is_opaque and closure is not None:
         raise NotImplementedError(
             "a closure is built from the constant part of H, so it does not support a function "
@@ -69,6 +98,18 @@ def build(
     model = Model(hamiltonian, jumps=[_signed_jump(*jump) for jump in jumps])
     terms = tuple(x._replace(coupling=pad(x.coupling, model.dimension)) for x in modes.baths)
     layout = Layout(terms, modes.rule(depth))
+    if modes.fermions:  # QuTiP asks no parity of the model, and takes the state's on trust
+        d = model.dimension
+        if is_opaque or (driven and evo.issuper):
+            drives = [np.ones((d, d), complex)]
+        else:
+            drives = [pad(np.abs(x.full()) + np.abs(x.full()).T, d) for x, _ in driven]
+        baths, operators = layout.core_arguments[0], [x for x, _ in jumps]
+        found = _core.find_sectors(
+            hamiltonian, baths, operators, drives, np.empty((0, 0), complex), False
+        )
+        sectors = Sectors(tuple(found.charges), tuple(found.steps), (0,), found.parity, odd)
+        layout = layout.within(sectors)
     return QutipProblem(layout, model, None, Depth(depth), closure, *resources, modes.paired)
 
 
@@ -91,6 +132,8 @@ class Course:
         drives: "Sequence[_core.Drive]",
         is_step: bool,
     ) -> None:
+        if state.layout is not problem.layout and state.layout.sectors:
+            problem = problem.with_layout(state.layout)
         parts = len(state.packed) if problem.block is None else 1
         problem.require_memory("taylor" if drives else "auto", parts, len(times))
         self._choice = "taylor" if drives and is_step else "auto"  # choosing costs a short step
@@ -145,9 +188,12 @@ class Course:
 
     def _warn_of_doubts(self) -> None:
         problem, state, out = self._problem, self._state, self.out
+        sectors = state.layout.sectors
         if problem.block is not None:
             out = (out + out.conj().mT) / 2
-        if fault := find_unphysical(out, state.scale, state.physical):
+        if fault := find_unphysical(
+            out, state.scale, state.physical and not (sectors and sectors.odd)
+        ):
             what = f"{fault[1]} at t = {self.times[fault[0]]:.6g}"
             warn(f"{what}, so the result is not converged. {problem.remedy()}", UnphysicalWarning)
         if self._error > 100 * self._tol:

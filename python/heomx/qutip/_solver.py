@@ -41,7 +41,7 @@ class HEOMSolver:
     options: QuTiP's. The smaller of atol and rtol bounds the error of the whole run.
     closure: NZ2() or another of heomx's closures. With None the equations are QuTiP's.
     environments: for the closure, the exact environment of each bath. QuTiP's own expansions of
-        Drude-Lorentz and underdamped baths are recognized, and need none.
+        Drude-Lorentz, underdamped and Lorentzian baths are recognized, and need none.
     threads, memory_limit: as for `heomx.HEOM`.
 
     The few equations that the kernels do not cover go to QuTiP's own solver, with a warning.
@@ -91,7 +91,8 @@ class HEOMSolver:
             pairs = enumerate(zip(baths, _each(environments, baths), strict=True))
             wholes = (environment_terms(one, exact, f"bath {j}") for j, (one, exact) in pairs)
             modes = Modes(baths, None if closure is None else wholes, self.sys_dims)
-            problem = build(self._H, modes, self._depth, closure, threads, memory_limit)
+            settings = self._depth, closure, self.odd_parity, threads, memory_limit
+            problem = build(self._H, modes, *settings)
         except BeyondKernels as cause:
             announce(cause, closure is not None)
             self._is_handed_over = True
@@ -165,7 +166,8 @@ class HEOMSolver:
         announce(cause, self._solver.closure is not None)
         self._is_handed_over = True
         if self._current is not None:
-            self._theirs().start(self._ados.unpack(self._current[0].packed), self._current[1])
+            state, now = self._current
+            self._theirs().start(self._ados.unpack(state.packed, state.layout), now)
 
     def __setstate__(self, fields: dict[str, Any]) -> None:
         vars(self).update(fields)
@@ -200,7 +202,7 @@ class HEOMSolver:
         result.stats["preparation time"] = time.perf_counter() - begun
         for i in run.outputs(bool(each), bool(options["progress_bar"])):
             whole = each or (options["store_ados"] and i == len(times) - 1)
-            state = self._as_ado_state(run.out[i], run.packed if whole else None)
+            state = self._as_ado_state(run.out[i], run.final() if whole else None)
             for _ in range(repeats[i]):
                 result.add(float(times[i]), state)
         result.stats["method"] = f"heomx {run.propagator}"
@@ -230,7 +232,7 @@ class HEOMSolver:
             return self.step(t, copy=copy)
         *_, last = run.outputs(False, bool(self._options["progress_bar"]))
         self._current = run.final(), t
-        return self._as_ado_state(run.out[last], run.packed)
+        return self._as_ado_state(run.out[last], self._current[0])
 
     def steady_state(
         self,
@@ -249,12 +251,13 @@ class HEOMSolver:
             return rho, ados
         if self._solver.model.dimension > self._d:
             raise ValueError("a Liouvillian that loses trace has no steady state")
-        state = steady_state(self._solver)
-        ado_state = self._as_ado_state(state.rho, state.packed)
+        is_odd = self.odd_parity and self._solver.layout.sectors and self._depth
+        state = self._solver.odd_steady_state() if is_odd else steady_state(self._solver)
+        ado_state = self._as_ado_state(state.rho, state)
         return ado_state.rho, ado_state
 
     def _as_state(self, state0: Any) -> State:
-        d, layout, padded = self._d, self._solver.layout, self._solver.model.dimension
+        d, padded = self._d, self._solver.model.dimension
         shape = self._solver.n_ados, d, d
         if isinstance(state0, qutip.Qobj):
             if state0.dims[0] != self.sys_dims[0] or not (
@@ -266,7 +269,8 @@ class HEOMSolver:
                 )
             rho = as_operator(state0, "state0", d)
             if self._solver.block is None:
-                return product_state(pad(rho, padded), layout)
+                rho = pad(rho, padded)
+                return product_state(rho, self._solver.for_state(rho).layout)
             state0 = np.zeros(shape, complex)
             state0[0] = rho.T
         elif isinstance(state0, heom.HierarchyADOsState):
@@ -282,7 +286,8 @@ class HEOMSolver:
                 f"is {shape}"
             )
         array = as_complex(state0, "state0")
-        packed, root = self._ados.pack(array), product_state(pad(array[0].T, padded), layout)
+        packed, layout = self._ados.pack(array)
+        root = product_state(pad(array[0].T, padded), layout)
         physical = root.physical and abs(root.scale - 1) < 1e-3
         scale = root.scale if physical else max(root.scale, float(np.linalg.norm(packed)))
         state = State(packed, layout, root.rho, scale, physical)
@@ -290,11 +295,13 @@ class HEOMSolver:
             state.packed = packed[: needed_parts(state)]
         return state
 
-    def _as_ado_state(self, rho: ComplexArray, packed: RealArray | None) -> Any:
+    def _as_ado_state(self, rho: ComplexArray, whole: State | None) -> Any:
         system = qutip.Qobj(rho[: self._d, : self._d], dims=self._dims)
-        if packed is None:  # only ρ will be looked at
+        if whole is None:  # only ρ will be looked at
             return heom.HierarchyADOsState(system, None, None)
-        return heom.HierarchyADOsState(system, self.ados, self._ados.unpack(packed))
+        return heom.HierarchyADOsState(
+            system, self.ados, self._ados.unpack(whole.packed, whole.layout)
+        )
 
     def _prepare(self, state: State, times: RealArray, args: Any, is_step: bool) -> Course:
         options = self._options
