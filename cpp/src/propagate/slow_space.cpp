@@ -108,7 +108,7 @@ class SlowSpace final : public Stepper {
     const bool bold = failures_ == 0 && capacity_ > most_vectors / 3;
     const double split = bold ? std::clamp(steps / 100, 1.0, 3.0) : 1;
     const double length = request.on_clock(request.span / std::ceil(1.02 * split * steps));
-    space_.emplace(dynamics_, x);
+    space_ = std::make_unique<StepSpace>(dynamics_, x);
     const Step first = leja_->step(space_->next(), product_request(length, request.time));
     if (first.length == 0) {
       space_.reset();
@@ -128,7 +128,10 @@ class SlowSpace final : public Stepper {
     Reach reach = survey();
     bool grows = true;
     try {
-      while (!reach.final && !may_pause() && (grows = extend())) reach = survey();
+      while (grows && !reach.final && !may_pause()) {
+        grows = extend();
+        if (grows) reach = survey();
+      }
     } catch (const Stop&) {
       if (products() <= given_) throw;
     }
@@ -200,7 +203,7 @@ class SlowSpace final : public Stepper {
   double resting_until_ = -HUGE_VAL;
   double last_error_rate_ = HUGE_VAL;
 
-  std::optional<StepSpace> space_;
+  std::unique_ptr<StepSpace> space_;
   /// The request at the origin of the space, and the steps of τ that it spans.
   StepRequest whole_{};
   double tau_ = 0;

@@ -35,7 +35,7 @@ void StepSpace::add(double error, std::vector<double> rows) {
   for (std::size_t k = 0; k < columns_.size(); ++k)
     std::copy(columns_[k].begin(), columns_[k].end(), &change[k * size]);
   change.back() = -1;
-  powers_.emplace(Exponential::of_step(dynamics_, size, std::move(change)));
+  powers_ = std::make_unique<Exponential>(Exponential::of_step(dynamics_, size, std::move(change)));
   c_ = origin();
   at_ = 0;
   mixed_.clear();

@@ -6,7 +6,7 @@
 #pragma once
 
 #include <cstddef>
-#include <optional>
+#include <memory>
 #include <vector>
 
 #include "propagate/exponential.hpp"
@@ -48,7 +48,7 @@ class StepSpace {
   /// Of H − 1.
   std::vector<std::vector<double>> columns_;
   std::vector<double> errors_;
-  std::optional<Exponential> powers_;
+  std::unique_ptr<Exponential> powers_;
   /// By vector.
   std::vector<std::vector<double>> rows_;
   /// c and Σ c_k rows_k after `at_` steps.
