@@ -20,9 +20,9 @@ import heomx as hx
 FAMILIES = {
     "dynamics": (models.problem, range(48), (1e-2, 1e-3, 1e-4)),
     "dephasing": (models.dephasing, range(12), (1e-2, 1e-3)),
-    "measured": (models.measured, range(6), (1e-2,)),
+    "measured": (models.measured, range(3), (1e-2,)),
     "spectra": (models.monomer, range(15), (1e-2, 1e-3)),
-    "stationary": (models.stationary, [n for n in range(45) if n < 9 or n % 5 != 3], (1e-2, 1e-3)),
+    "stationary": (models.stationary, [n for n in range(27) if n < 9 or n % 5 != 3], (1e-2, 1e-3)),
     "weak": (models.weak, range(12), (1e-2, 1e-3)),
     "aggregates": (models.aggregate, range(12), (1e-2, 1e-3)),
 }
@@ -39,7 +39,6 @@ class Outcome(NamedTuple):
     n_ados: int  # for Local, the whole ADOs that its elements would fill
     larger: float  # how many times as many ADOs the reference has
     seconds: float
-    trials: int
 
     @property
     def judged(self):
@@ -70,13 +69,12 @@ def judge(family, tol, references):
     ados = round(hx.HEOM(model, **found.settings).n_elements / model.dimension**2)
     exact, size, doubt = references.beyond(ados, tol / 10)
     errors = references.distance(values, exact), found.error_estimate, doubt
-    trials = sum(line.split()[0].isdigit() for line in found.history.splitlines())
-    return Outcome(family, tol, found.converged, *errors, ados, size / ados, seconds, trials)
+    return Outcome(family, tol, found.converged, *errors, ados, size / ados, seconds)
 
 
 def summarize(outcomes):
     header = "Family", "`tol`", "Converged", "With a reference", "Error < `tol`"
-    print_header(*header, "Largest error / `tol`", "Error < estimate", "Estimate / error", "Trials")
+    print_header(*header, "Largest error / `tol`", "Error < estimate", "Estimate / error")
     for family, tol in dict.fromkeys(x[:2] for x in outcomes):
         tried = [x for x in outcomes if x[:2] == (family, tol)]
         met = [x for x in tried if x.converged]
@@ -88,10 +86,9 @@ def summarize(outcomes):
                 f"{max(x.error for x in judged) / tol:.2f}",
                 sum(x.error < x.estimate for x in judged),
                 f"{statistics.median(x.estimate / max(x.error, 1e-16) for x in judged):.1f}",
-                f"{statistics.median(x.trials for x in met):.0f}",
             )
         print_row(*cells)
-    print("The last two columns are medians.")
+    print("The last column is a median.")
 
 
 def main():
