@@ -15,6 +15,7 @@ from heomx._physics.bath import Bath, Exponents
 from heomx._physics.correlated import correlated
 from heomx._physics.densities import SpectralDensity
 from heomx._physics.drive import Drive
+from heomx._physics.excitons import exciton_hamiltonian
 from heomx._physics.lead import Lead
 from heomx._physics.lead_densities import Lorentzian
 from heomx._physics.model import Jump, Model
@@ -69,6 +70,7 @@ __all__ = [
     "converge",
     "converge_on",
     "correlated",
+    "exciton_hamiltonian",
     "get_include",
     "load",
     "read_input",

@@ -274,7 +274,7 @@ def test_a_table_with_a_unit_and_coupling_constants(read, tmp_path):
     text = BASE.replace(DEBYE, f'spectral_density = {{ {table}, unit = "hartree" }}')
     [bath, _] = read(f'[units]\nenergy = "cm-1"\ntime = "fs"\n{text}').model.baths
     assert bath.spectral_density.reorganization == pytest.approx(219474.63 * (2e-4 + 1.25e-5))
-    with pytest.raises(ValueError, match="needs units"):
+    with pytest.raises(ValueError, match=r"needs a \[units\] table"):
         read(text)
 
 

@@ -56,7 +56,9 @@ def test_from_a_file(tmp_path):
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
-        (([-1, 0, 1], [-1, 0, 1]), "frequencies must not be negative"),
+        (([-1, 0, 1], [0.3, 0, 1]), "only if J is odd, but it is 0.3 at -1"),
+        (([-1, 0, 1], [-1, 2, 1], "J/w"), "only if J/w is even"),
+        (([-2, -1], [-1, -1]), "frequencies must not be negative"),
         (([0, 1, 2], [0, 1, -0.5]), "values must not be negative, got -0.5 at frequency 2"),
         (([0, 1, 1], [0, 1, 2]), "frequencies holds 1 twice"),
         (([0, 1, 2], [1, 1, 0]), "quantity='J/w'"),

@@ -7,6 +7,7 @@ import sys
 from typing import TextIO
 
 from heomx._cli.world import world
+from heomx._inputs.wording import in_toml
 
 
 class Exit(enum.IntEnum):
@@ -49,4 +50,4 @@ def say(text: str = "") -> None:
 def remark(text: str, any_rank: bool = False) -> None:
     """Print to standard error, over the progress bar if there is one."""
     if any_rank or world.ranks.is_root:
-        _write(("\r\x1b[K" if sys.stderr.isatty() else "") + f"heomx: {text}", sys.stderr)
+        _write(("\r\x1b[K" if sys.stderr.isatty() else "") + f"heomx: {in_toml(text)}", sys.stderr)

@@ -13,7 +13,7 @@ from heomx._inputs import schema
 from heomx._inputs.bundled import bundled_model, bundled_models
 from heomx._inputs.toml_document import Document, Keys
 from heomx._inputs.values import Context, KeyFault, blaming
-from heomx._physics.model import Model
+from heomx._physics.model import Jump, Model
 from heomx._support.errors import describe, warn
 from heomx._support.types import ComplexArray, PathLike, RealArray
 from heomx._text.decoding import FileError
@@ -103,15 +103,17 @@ def _settings(file: schema.File, baths: list[list[Any]]) -> dict[str, Any]:
     return settings
 
 
-def _build(file: schema.File, document: Document, labels: tuple[str, ...]) -> Input:
+def _build(file: schema.File, document: Document, known: Context) -> Input:
     baths, jumps, drives = (_build_all(file, name) for name in ("baths", "jumps", "drives"))
+    hbar = 1.0 if file.units is None else file.units.hbar
+    jumps += [[Jump(operator, width / hbar)] for operator, width in known.losses]
     baths += _build_all(file, "leads")
     with blaming("leads" if file.leads else "system"):  # parity is what the sections cannot check
         model = Model(
             file.system.hamiltonian,
             [bath for group in baths for bath in group],
             file.units,
-            labels,
+            known.labels,
             [jump for [jump] in jumps],
             [drive for [drive] in drives],
         )
@@ -143,7 +145,7 @@ def read_input(source: PathLike) -> Input:
     known = Context(document.path.parent)
     try:
         file = schema.File.model_validate(document.data, context=known)
-        return _build(file, document, known.labels)
+        return _build(file, document, known)
     except ValidationError as error:  # later faults may be mere consequences of the first
         raise _explain(document, error.errors()[0]) from None
     except KeyFault as fault:

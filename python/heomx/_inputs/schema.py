@@ -37,6 +37,7 @@ from heomx._physics.correlated import correlated
 from heomx._physics.densities import SpectralDensity
 from heomx._physics.lead import Lead
 from heomx._physics.lead_densities import Lorentzian
+from heomx._physics.loss import LOST
 from heomx._physics.model import as_labels
 from heomx._physics.tabulated import Tabulated
 from heomx._physics.units import Units
@@ -162,7 +163,7 @@ def _couplings(value: object, info: ValidationInfo) -> list[ComplexArray]:
     if value == "sites":
         if "sites" in known.labels:
             raise ValueError('"sites" is also a label; write { sites = [...] } with the states')
-        value = {"sites": list(known.labels)}
+        value = {"sites": list(known.labels[: known.sites])}
     if isinstance(value, str) and re.fullmatch("sites?", value, re.I) and value not in known.labels:
         raise ValueError(f"there is no state {value!r}; did you mean 'sites'?")
     if not isinstance(value, dict) or "sites" not in value:
@@ -180,14 +181,15 @@ def _couplings(value: object, info: ValidationInfo) -> list[ComplexArray]:
 
 def _hamiltonian(value: object, info: ValidationInfo) -> ComplexArray:
     known = context(info)
-    known.hamiltonian = hamiltonian = values.hermitian(value, info)
-    known.labels = as_labels(None, len(hamiltonian))
+    known.hamiltonian = hamiltonian = values.hamiltonian(value, info)
+    known.labels = as_labels(None, len(hamiltonian) - known.has_sink) + (LOST,) * known.has_sink
     return hamiltonian
 
 
 def _set_labels(labels: list[str], info: ValidationInfo) -> list[str]:
     known = context(info)
-    known.labels = as_labels(labels, len(known.labels))
+    named = as_labels(labels, known.sites) + (LOST,) * known.has_sink
+    known.labels = as_labels(named, len(named))
     return labels
 
 
@@ -258,6 +260,7 @@ Listed = BeforeValidator(_listed)
 
 
 class System(Section):
+    loss: bool = False
     hamiltonian: Annotated[Any, PlainValidator(_hamiltonian)]
     labels: Annotated[
         list[Annotated[Name, BeforeValidator(lambda x: str(x) if type(x) is int else x)]],
@@ -580,6 +583,11 @@ class File(Section):
     def _check_whole(self) -> Self:
         if self.time is not None and self.system.initial_state is None:
             raise KeyFault("initial_state must be given, as there is a [time] table", "system")
+        if self.system.loss and self.leads:
+            raise KeyFault("with leads, give [[jumps]] instead", "system", "loss")
+        for name in ("response", "spectra_2d", "pump_probe") if self.system.loss else ():
+            if getattr(self, name) is not None:
+                raise KeyFault("with loss, what is lost would count as an exciton here", name)
         if self.method.tol is not None:
             self._check_nothing_is_fixed()
         elif self.method.time_limit is not None:

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
+from heomx._inputs.wording import in_toml
 from heomx._text.decoding import FileError, decode, read_bytes
 
 Keys: TypeAlias = Sequence[str | int]
@@ -63,6 +64,7 @@ class Document:
 
     def error(self, keys: Keys, cause: str) -> FileError:
         """An error about the value at `keys`, such as ("baths", 0, "temperature")."""
+        cause = in_toml(cause)
         name = "".join(f"[{key + 1}]" if isinstance(key, int) else f".{key}" for key in keys)
         return FileError(self.path, f"{name[1:]}: {cause}" if keys else cause, self._line(keys))
 

@@ -9,7 +9,7 @@ import inspect
 import os
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -17,13 +17,15 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, model_validator
 
 from heomx._observables.spectra import as_dipoles
+from heomx._physics.excitons import exciton_hamiltonian
+from heomx._physics.loss import is_lossy, with_sink
 from heomx._physics.units import Units
 from heomx._support.checks import as_choice, as_complex, as_hermitian, as_matrix, as_operator
 from heomx._support.errors import describe
 from heomx._support.types import ComplexArray, RealArray
-from heomx._text import arrays
-from heomx._text.arrays import Decimal, Triangle, read_matrix, read_table
+from heomx._text.arrays import Decimal, read_matrix, read_table, read_vector
 from heomx._text.numbers import TYPOGRAPHY, parse_number, tighten
+from heomx._text.triangles import Triangle, assemble, check_size, completion_hint
 
 _T = TypeVar("_T")
 
@@ -34,6 +36,19 @@ class Context:
     hamiltonian: ComplexArray | None = None
     labels: tuple[str, ...] = ()
     units: Units | None = None
+    has_sink: bool = False  # whether the last state gathers loss, and so is not in the user's files
+    losses: list[tuple[ComplexArray, float]] = field(default_factory=list)
+
+    @property
+    def sites(self) -> int:
+        return len(self.labels) - self.has_sink
+
+    def widened(self, array: Any, square: bool = False) -> Any:
+        """With zeros for the sink, if it has none."""
+        if not self.has_sink or np.ndim(array) == 0 or len(array) != self.sites:
+            return array
+        widths = [(0, int(axis == 0 or square)) for axis in range(np.ndim(array))]
+        return np.pad(array, widths)
 
     def path(self, name: str) -> Path:
         """A file that the input names, be it with the backslashes of Windows."""
@@ -96,7 +111,7 @@ class Section(BaseModel):
     def _check_keys(cls, table: Any) -> Any:
         if not isinstance(table, dict):
             raise ValueError(f"expected a table of keys and values, got {describe(table)}")
-        check_keys(table, (field.alias or name for name, field in cls.model_fields.items()))
+        check_keys(table, (entry.alias or name for name, entry in cls.model_fields.items()))
         return table
 
     def only_one_of(self, *keys: str) -> None:
@@ -150,7 +165,7 @@ def numbers(values: object) -> list[complex]:
 class _Matrix(Section):
     file: str | None = None
     rows: list[Any] | None = None
-    diagonal: list[Any] | None = None
+    diagonal: Any = None
     source: Any = Field(None, alias="from")
     to: Any = None
     eigenstate: int | None = None
@@ -167,8 +182,11 @@ class _Matrix(Section):
         if self.rows is not None:
             return self._from_rows(self.rows, ket)
         if self.diagonal is not None:
-            arrays.check_size(len(self.diagonal))
-            return np.diag(as_complex(numbers(self.diagonal), "diagonal"))
+            source = self.diagonal
+            if isinstance(source, str):
+                source = {"file": source, "decimal": self.decimal}
+            with blaming("diagonal"):
+                return np.diag(_site_numbers(source, known))
         if known.hamiltonian is None:
             raise ValueError("expected file, rows or diagonal")
         if self.eigenstate is not None:
@@ -176,16 +194,17 @@ class _Matrix(Section):
         return known.transition(self.source, self.to)
 
     def _from_rows(self, rows: list[Any], ket: bool) -> ComplexArray:
-        arrays.check_size(len(rows))
-        if ket and not any(isinstance(row, list) for row in rows):
-            return as_complex(numbers(rows), "the ket")
+        if (ket or self.triangle) and not any(isinstance(row, list) for row in rows):
+            flat = as_complex(numbers(rows), "it")
+            return assemble([flat.tolist()], self.triangle) if self.triangle else flat
+        check_size(len(rows))
         values = []
         for position, row in enumerate(rows, 1):
             try:
                 values.append(numbers(row))
             except ValueError as error:
                 raise ValueError(f"row {position}: {error}") from None
-        return arrays.assemble(values, self.triangle)
+        return assemble(values, self.triangle)
 
 
 def _eigenstate(hamiltonian: ComplexArray, number: int) -> ComplexArray:
@@ -213,7 +232,7 @@ def _matrix(value: object, known: Context, ket: bool) -> ComplexArray:
     if not isinstance(value, dict):
         value = {"file" if isinstance(value, str) else "rows": value}
     form = _Matrix.model_validate(value)
-    array = as_complex(form.build(known, ket), "the matrix")
+    array = known.widened(as_complex(form.build(known, ket), "the matrix"), square=True)
     if ket and known.labels:
         array = as_operator(array, "it", len(known.labels))
     return form.scale * as_matrix(array, "it", len(known.labels) or None)
@@ -228,6 +247,44 @@ def operator(value: object, info: ValidationInfo) -> ComplexArray:
 def hermitian(value: object, info: ValidationInfo) -> ComplexArray:
     with blaming():
         return _as_hermitian(_matrix(value, context(info), ket=False))
+
+
+class _Excitons(Section):
+    """The arguments of exciton_hamiltonian."""
+
+    energies: Any
+    positions: Any
+    dipoles: Any
+    length: str = "angstrom"
+    permittivity: float = 1.0
+    dipole_moment: float | None = None
+
+    def build(self, known: Context) -> ComplexArray:
+        arguments = dict(self)
+        for key in ("positions", "dipoles", "energies"):
+            read = _site_numbers if key == "energies" else _site_rows
+            with blaming(key):
+                if key != "energies" or type(self.energies) not in (int, float):
+                    arguments[key] = read(arguments[key], known)
+                    check_size(len(arguments[key]))
+        return exciton_hamiltonian(**arguments, units=known.units).astype(complex)
+
+
+def hamiltonian(value: object, info: ValidationInfo) -> ComplexArray:
+    """With `loss` beside it, this adds the sink."""
+    known = context(info)
+    with blaming():
+        if isinstance(value, dict) and value.keys() & {"energies", "positions", "dipoles"}:
+            matrix = _Excitons.model_validate(value).build(known)
+        else:
+            matrix = _matrix(value, known, ket=False)
+    if info.data.get("loss"):
+        (matrix, known.losses), known.has_sink = with_sink(matrix), True
+    try:
+        return _as_hermitian(matrix)
+    except ValueError as error:
+        hint = "; if that stands for loss, add loss = true to [system]" * is_lossy(matrix)
+        raise ValueError(f"{error}{hint}") from None
 
 
 def square(value: object, info: ValidationInfo) -> ComplexArray:
@@ -246,7 +303,7 @@ def _as_hermitian(matrix: ComplexArray) -> ComplexArray:
         cause += f" and row {j + 1}, column {i + 1} is {shown[j, i]:.12g}"
         for triangle, other in (("upper", np.tril(matrix, -1)), ("lower", np.triu(matrix, 1))):
             if not other.any():
-                cause += f"; {arrays.completion_hint(triangle)}"
+                cause += f"; {completion_hint(triangle)}"
     raise ValueError(cause)
 
 
@@ -269,24 +326,38 @@ class TableFile(Section):
 
 def dipoles(value: object, info: ValidationInfo) -> ComplexArray:
     with blaming():
-        return as_dipoles(_site_rows(value, info), len(context(info).labels))
+        return as_dipoles(_site_rows(value, context(info)), len(context(info).labels))
 
 
 def positions(value: object, info: ValidationInfo) -> RealArray:
     count = len(context(info).labels)
     with blaming():
-        rows = as_complex(_site_rows(value, info), "positions")
+        rows = as_complex(_site_rows(value, context(info)), "positions")
     if rows.shape != (count, 3) or rows.imag.any():
         raise ValueError(f"expected real x, y and z for each of the {count} states")
     return rows.real
 
 
-def _site_rows(value: object, info: ValidationInfo) -> Any:
+def _site_numbers(value: object, known: Context) -> ComplexArray:
+    """A number for each state, inline or from a file."""
+    if isinstance(value, str | dict):
+        form = TableFile.model_validate({"file": value} if isinstance(value, str) else value)
+        if form.columns is not None and len(form.columns) != 1:
+            raise KeyFault(f"expected one column, got {len(form.columns)}", "columns")
+        column = None if form.columns is None else form.columns[0]
+        found = read_vector(known.path(form.file), column, form.decimal, known.sites)
+    else:
+        found = as_complex(numbers(value), "it")
+    check_size(len(found))
+    return found
+
+
+def _site_rows(value: object, known: Context) -> Any:
     """A number or a row for each state, inline or from a file."""
-    known = context(info)
     if not isinstance(value, str | list | dict):
         raise ValueError(f"expected rows or the name of a file, got {describe(value)}")
     if isinstance(value, list):
-        return [numbers(row if isinstance(row, list) else [row]) for row in value]
+        rows = [numbers(row if isinstance(row, list) else [row]) for row in value]
+        return known.widened(as_complex(rows, "it"))
     form = TableFile.model_validate({"file": value} if isinstance(value, str) else value)
-    return read_table(known.path(form.file), form.columns, form.decimal, len(known.labels))
+    return known.widened(read_table(known.path(form.file), form.columns, form.decimal, known.sites))

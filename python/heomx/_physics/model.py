@@ -1,13 +1,15 @@
 """The physics of a problem, free of numerical settings."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from heomx import _core
 from heomx._physics.bath import Bath
 from heomx._physics.drive import Drive
+from heomx._physics.lead import Lead
+from heomx._physics.loss import LOST, is_lossy, with_sink
 from heomx._physics.units import Units
 from heomx._support.checks import (
     as_hermitian,
@@ -44,6 +46,9 @@ class Model:
     labels: a name for each basis state; by default "1", "2", ...
     jumps: Lindblad terms beside the baths.
     drives: the terms f_i(t) X_i.
+    loss: whether `hamiltonian` may be H - iΓ/2, as with negative imaginary parts on its diagonal.
+        The model then gains a last state, "lost", and jumps that lead to it. Its initial states
+        and observables must have d + 1 rows.
     """
 
     hamiltonian: ComplexArray
@@ -61,10 +66,12 @@ class Model:
         labels: Sequence[str] | None = None,
         jumps: Iterable[Jump] | Jump = (),
         drives: Iterable[Drive] | Drive = (),
+        *,
+        loss: bool = False,
     ) -> None:
         if units is not None and not isinstance(units, Units):
             raise TypeError(f"units must be Units(energy=, time=) or None, got {describe(units)}")
-        hamiltonian = as_hermitian(hamiltonian, "hamiltonian")
+        hamiltonian = as_matrix(hamiltonian, "hamiltonian") if loss else _closed(hamiltonian)
         d = len(hamiltonian)
         vars(self).update(
             hamiltonian=hamiltonian,
@@ -84,6 +91,8 @@ class Model:
             check_dimension(jump.operator, f"jumps[{i}].operator", d)
         for i, drive in enumerate(self.drives):
             check_dimension(drive.operator, f"drives[{i}].operator", d)
+        if loss:
+            self._add_sink()
         if self.has_paired_baths:
             self.conserved()
 
@@ -103,6 +112,22 @@ class Model:
         jumps, drives = ([x.operator for x in terms] for terms in (self.jumps, self.drives))
         hint = none if even is None else even
         return _core.find_sectors(self.hamiltonian, baths, jumps, drives, hint, parity)
+
+    def _add_sink(self) -> None:
+        def pad(operator: ComplexArray) -> ComplexArray:
+            return np.pad(operator, (0, 1))
+
+        if any(isinstance(bath, Lead) for bath in self.baths):
+            raise ValueError("loss does not say where electrons go; with leads, give jumps instead")
+        hamiltonian, losses = with_sink(self.hamiltonian)
+        jumps = [Jump(pad(jump.operator), jump.rate) for jump in self.jumps]
+        vars(self).update(
+            hamiltonian=as_hermitian(hamiltonian, "hamiltonian"),
+            baths=tuple(replace(x, coupling=pad(x.compact_coupling)) for x in self.baths),
+            labels=as_labels([*self.labels, LOST], len(hamiltonian)),
+            jumps=(*jumps, *(Jump(operator, width / self.hbar) for operator, width in losses)),
+            drives=tuple(replace(x, operator=pad(x.operator)) for x in self.drives),
+        )
 
     @property
     def dimension(self) -> int:
@@ -126,6 +151,15 @@ class Model:
         parts = [f"{len(x)} {name}{'s' * (len(x) > 1)}" for name, x in counts.items() if x]
         units = "ħ = k_B = 1" if self.units is None else f"{self.units.energy}, {self.units.time}"
         return f"<Model: {', '.join([f'd = {self.dimension}', *parts])}; {units}>"
+
+
+def _closed(hamiltonian: MatrixLike) -> ComplexArray:
+    try:
+        return as_hermitian(hamiltonian, "hamiltonian")
+    except ValueError as error:
+        if is_lossy(as_matrix(hamiltonian, "hamiltonian")):
+            raise ValueError(f"{error}; if that stands for loss, pass loss=True") from None
+        raise
 
 
 def as_labels(labels: Sequence[str] | None, dimension: int) -> tuple[str, ...]:

@@ -23,7 +23,7 @@ class Tabulated(SpectralDensity):
     """A table of `values` against `frequencies`, in any order. `quantity` says what they are:
 
     "J", or "J/w" for J/ω: a smooth curve through them, that reaches J(0) = 0 and is zero above
-        the last frequency.
+        the last frequency. Rows of negative frequency must mirror the others, or be zero.
     "huang-rhys": the factors S_k of discrete modes. Each becomes a Brownian peak with λ = S_k ω_k,
         whose full width is `broadening`: one number, or one for each mode.
     "coupling": the constants c_k of such modes, with λ = c_k²/2ω_k². They are kept as factors.
@@ -176,13 +176,29 @@ def _check_modes(
     return widths
 
 
+def _positive_half(w: RealArray, y: RealArray, quantity: str) -> tuple[RealArray, RealArray]:
+    """The rows with ω ≥ 0, if the others only mirror them or are zero."""
+    w = np.where(np.abs(w) < 1e-12 * np.abs(w).max(), 0, w)  # the middle of a symmetric grid
+    kept = np.flatnonzero(w >= 0)[np.argsort(w[w >= 0])]
+    if not (w > 0).any():
+        raise ValueError("frequencies must not be negative, at least not all of them")
+    odd = quantity == "J"
+    mirrored = np.interp(-w, w[kept], y[kept]) * (-1 if odd else 1)
+    misses = np.abs(y - mirrored) * ((w < 0) & (-w >= w[kept[0]] * (1 - 1e-6)))
+    if y[w < 0].any() and misses.max() > 10 * NOISE * np.abs(y).max():
+        i = misses.argmax()
+        raise ValueError(
+            f"frequencies may be negative only if {quantity} is {'odd' if odd else 'even'}, but "
+            f"it is {y[i]:g} at {w[i]:g}, where {mirrored[i]:g} would be due. If the table is "
+            "the spectrum S(ω), then J(ω) = [S(ω) − S(−ω)] / 2"
+        )
+    return w[kept], y[kept]
+
+
 def _clean_curve(w: RealArray, y: RealArray, quantity: str) -> tuple[RealArray, RealArray]:
     """The rows in order, each once, with noise below zero removed."""
     if (w < 0).any():
-        raise ValueError(
-            f"frequencies must not be negative, got {w.min():g}; J(−ω) = −J(ω) is implied, "
-            "so keep only the rows with ω ≥ 0"
-        )
+        w, y = _positive_half(w, y, quantity)
     w, y = np.unique(np.stack([w, y]), axis=1)
     if (repeated := np.diff(w) == 0).any():
         raise ValueError(f"frequencies holds {w[1:][repeated][0]:g} twice, with different values")

@@ -11,15 +11,14 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from heomx._support.checks import is_hermitian
 from heomx._support.types import ComplexArray, PathLike, RealArray
 from heomx._text import extras
 from heomx._text.cells import Grid, Row, read_grid
 from heomx._text.decoding import MAX_DIMENSION, MAX_TIMES, FileError, decode, read_bytes
 from heomx._text.labels import check_order, data_rows, layout_of, matrix_rows, table_rows
 from heomx._text.numbers import parse_number
+from heomx._text.triangles import Triangle, assemble, check_size, packed_dimension, unpacked
 
-Triangle: TypeAlias = Literal["upper", "lower"]
 Decimal: TypeAlias = Literal[".", ","]
 
 _MAYBE_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
@@ -121,8 +120,38 @@ def read_table(
 ) -> RealArray:
     """The real numbers in a file, as (rows, columns). `columns` picks some, counted from 1.
 
-    With `states`, the table holds a dipole for each of so many states, which it may number.
+    With `states`, the table holds a vector for each of so many states, which it may number. Zero
+    stands for any number of states.
     """
+    table, lines = _table(path, columns, decimal, states, components=3)
+    if table.imag.any():
+        at = lines[table.imag.any(axis=1).argmax()] if lines else None
+        raise FileError(path, "this table must be real, but it holds a complex number", at)
+    return np.array(table.real, dtype=float)
+
+
+def read_vector(
+    path: PathLike, column: int | None = None, decimal: Decimal | None = None, states: int = 0
+) -> ComplexArray:
+    """A number for each state, from one row or one column. The rows may be numbered."""
+    table, _ = _table(path, None if column is None else [column], decimal, states, components=1)
+    if 1 not in table.shape:
+        raise FileError(
+            path,
+            f"expected one row or one column of numbers, found {table.shape[1]} columns; choose "
+            "one, as in columns = [2]",
+        )
+    return np.array(table, dtype=complex).ravel()
+
+
+def _table(
+    path: PathLike,
+    columns: Sequence[int] | None,
+    decimal: Decimal | None,
+    states: int | None,
+    components: int,
+) -> tuple[NDArray[Any], list[int]]:
+    """The numbers, and the line of each row if the file is text."""
     source = _read(path, decimal, MAX_TIMES)
     if isinstance(source, Grid):
         rows = extras.without_size(data_rows(source), path, states)
@@ -146,54 +175,16 @@ def read_table(
             extras.check_sums(table.real, rows, path)
             if columns is None:
                 extras.check_abscissa(rows, source.header, path)
-        elif columns is None and extras.is_numbered(rows, source, path):
+        elif columns is None and extras.is_numbered(rows, source, path, components):
             table = table[:, 1:]
-    else:
-        table = source
-        if table.ndim != 2:
-            raise FileError(path, f"a table has rows and columns, but the shape is {table.shape}")
-        if columns is not None:
-            _check_columns(columns, table.shape[1], path)
-            table = table[:, [column - 1 for column in columns]]
-    if table.imag.any():
-        at = rows[table.imag.any(axis=1).argmax()].line if isinstance(source, Grid) else None
-        raise FileError(path, "this table must be real, but it holds a complex number", at)
-    return np.array(table.real, dtype=float)
-
-
-def assemble(values: Sequence[Sequence[complex]], triangle: Triangle | None) -> ComplexArray:
-    """The matrix with these rows: all of it, or the `triangle` of a Hermitian one."""
-    layout, n = layout_of([len(row) for row in values]), len(values)
-    if layout is None:
-        widths = " or ".join(map(str, sorted({len(row) for row in values})))
-        raise ValueError(f"expected a square matrix, found {n} rows of {widths} entries")
-    if layout not in ("full", triangle):
-        raise ValueError(f"this is only the {layout} triangle; {completion_hint(layout)}")
-    matrix = np.zeros((n, n), complex)
-    for i, row in enumerate(values):
-        start = i if layout == "upper" else 0
-        matrix[i, start : start + len(row)] = row
-    if triangle is None or is_hermitian(matrix):
-        return matrix
-    given, other = np.triu(matrix, 1), np.tril(matrix, -1)
-    if triangle == "lower":
-        given, other = other, given
-    if other.any():
-        i, j = np.argwhere(other)[0] + 1
-        raise ValueError(f'triangle = "{triangle}", but row {i}, column {j} is not zero')
-    return np.asarray(matrix + given.conj().T)
-
-
-def completion_hint(triangle: str) -> str:
-    return (
-        f'to complete it as a Hermitian matrix, write {{ file = "...", triangle = "{triangle}" }} '
-        f'or {{ rows = [...], triangle = "{triangle}" }}'
-    )
-
-
-def check_size(dimension: int) -> None:
-    if dimension > MAX_DIMENSION:
-        raise ValueError(f"the dimension {dimension} is above the limit of {MAX_DIMENSION}")
+        return table, [row.line for row in rows]
+    table = source[:, None] if source.ndim == 1 and states is not None else source
+    if table.ndim != 2:
+        raise FileError(path, f"a table has rows and columns, but the shape is {table.shape}")
+    if columns is not None:
+        _check_columns(columns, table.shape[1], path)
+        table = table[:, [column - 1 for column in columns]]
+    return table, []
 
 
 def read_matrix(
@@ -203,25 +194,28 @@ def read_matrix(
     ket: bool = False,
 ) -> ComplexArray:
     """The square matrix in a file, or with `ket` also the vector in its one row or column."""
-    source = _read(path, decimal, MAX_DIMENSION)
+    most = MAX_DIMENSION * (MAX_DIMENSION + 1) // 2 if triangle else MAX_DIMENSION  # in a line
+    source = _read(path, decimal, most)
     try:
         if isinstance(source, Grid):
-            check_size(max(len(row.cells) for row in source.rows) // 4)  # before any real work
+            if (widest := max(len(row.cells) for row in source.rows)) > 4 * most:
+                check_size(widest)  # before any real work
             rows = matrix_rows(source)
-            check_size(len(rows))
+            check_size(len(rows) if len(rows) > most else 0)
             check_order(source)
             extras.check_summaries(data_rows(source), path)
             if rows[0].cells == list(filter(None, source.rows[-len(rows)].cells)):  # no labels yet
                 extras.check_corner(rows, path)
             values = _numbers(rows, source.separator, decimal, path)
-            if not layout_of([len(row) for row in values]):
+            widths = [len(row) for row in (unpacked(values, triangle) if triangle else values)]
+            if not layout_of(widths) and not packed_dimension(widths):
                 _check_rectangle(rows, path)
         else:
-            check_size(max(source.shape, default=1))
+            check_size(max(source.shape, default=1) if source.ndim > 1 or source.size > most else 0)
             if source.ndim > 2:
                 raise ValueError(f"expected a matrix, found an array of shape {source.shape}")
             values = np.atleast_2d(source).tolist()
-        if ket and (len(values) == 1) != all(len(row) == 1 for row in values):
+        if ket and not triangle and (len(values) == 1) != all(len(row) == 1 for row in values):
             return np.array(values, dtype=complex).ravel()
         return assemble(values, triangle)
     except FileError:

@@ -6,10 +6,11 @@ The rule throughout: no number is dropped or changed on a guess.
 import csv
 import re
 from collections.abc import Callable, Iterator
-from itertools import pairwise
+from itertools import islice, pairwise
 from typing import NamedTuple
 
 from heomx._support.types import PathLike
+from heomx._text.brackets import Line, bracketed_rows, matlab_rows
 from heomx._text.decoding import MAX_LINE, FileError
 from heomx._text.numbers import TYPOGRAPHY, parse_number, tighten
 
@@ -50,15 +51,32 @@ def after_words(cells: list[str]) -> list[str]:
     return cells[max((i + 1 for i in range(start) if cells[i]), default=0) :]
 
 
-def _lines(text: str, path: PathLike) -> Iterator[tuple[int, str]]:
+def _without_comments(text: str, path: PathLike) -> Iterator[Line]:
     for number, line in enumerate(text.translate(TYPOGRAPHY).split("\n"), 1):
-        if len(line) > MAX_LINE:
-            raise FileError(path, f"it is longer than the limit of {MAX_LINE:,} characters", number)
+        _check_length(line, path, number)
         if any(mark in line for mark in "#%!/`"):
             line = _COMMENT.sub("", line)
-        line = line.translate(_BRACKETS).rstrip(" \t\f;,")
         if line.strip(' \t,;"'):
-            yield number, tighten(line)
+            yield number, line
+
+
+def _check_length(line: str, path: PathLike, number: int) -> None:
+    if len(line) > MAX_LINE:
+        raise FileError(path, f"it is longer than the limit of {MAX_LINE:,} characters", number)
+
+
+def _lines(text: str, path: PathLike, max_rows: int) -> list[Line]:
+    most = max_rows + 1000  # room for a long preamble
+    lines = list(islice(bracketed_rows(_without_comments(text, path)), most + 1))
+    if len(lines) > most:
+        raise FileError(path, f"the file has more rows than the limit of {max_rows:,}")
+    kept = []
+    for number, bracketed in matlab_rows(lines):
+        _check_length(bracketed, path, number)
+        line = bracketed.translate(_BRACKETS).rstrip(" \t\f;,")
+        if not _ANY_SEPARATOR.fullmatch(f"{line} "):
+            kept.append((number, tighten(line)))
+    return kept
 
 
 def _adjacent_numbers(text: str) -> bool:
@@ -120,11 +138,7 @@ def _is_data(cells: list[str], width: int) -> bool:
 
 def read_grid(text: str, path: PathLike, decimal: str | None, max_rows: int) -> Grid:
     """The block of data in `text`, without comments, titles and notes below it."""
-    lines = []
-    for line in _lines(text, path):
-        lines.append(line)
-        if len(lines) > max_rows + 1000:  # room for a long preamble
-            raise FileError(path, f"the file has more rows than the limit of {max_rows:,}")
+    lines = _lines(text, path, max_rows)
     separator = _separator([line for _, line in lines], decimal)
     rows = [Row(number, _split(line, separator)) for number, line in lines]
     width = len(rows[len(rows) // 2].cells) if rows else 0
@@ -137,7 +151,15 @@ def read_grid(text: str, path: PathLike, decimal: str | None, max_rows: int) -> 
     end = len(rows)
     while _is_note(rows[end - 1].cells, width):
         end -= 1
+    # A count above a header, or above the comment line of an .xyz file.
+    is_count = rows[first].cells == [str(end - first - 2)] and end - first > 3
+    if is_count and _is_prose(rows[first + 1].cells, len(rows[end - 1].cells)):
+        first += 2
     return Grid(rows[first:end], rows[first - 1].cells if first else [], separator)
+
+
+def _is_prose(cells: list[str], width: int) -> bool:
+    return any(map(is_label, cells)) and not _is_data(cells, width)
 
 
 def _is_note(cells: list[str], width: int) -> bool:

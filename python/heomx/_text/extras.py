@@ -103,8 +103,8 @@ def _names(rows: list[Row], grid: Grid) -> list[str]:
     return [next((name for cells, name in named if cells == column), "") for column in kept]
 
 
-def is_numbered(rows: list[Row], grid: Grid, path: PathLike) -> bool:
-    """Whether the first column of dipoles numbers the states, and is no component."""
+def is_numbered(rows: list[Row], grid: Grid, path: PathLike, components: int) -> bool:
+    """Whether the first column numbers the states, which have at most so many components."""
     first, width = [row.cells[0] for row in rows], len(rows[0].cells)
     if width == 1:
         return False
@@ -118,7 +118,8 @@ def is_numbered(rows: list[Row], grid: Grid, path: PathLike) -> bool:
         return True
     if _COMPONENT.match(name) or not (_counts(first) or _are_residues(first)):
         return False
-    if width == 4:
+    # Rising energies look like the numbers of residues.
+    if width == components + 1 and (components > 1 or _counts(first)):
         return True
     columns = list(range(1, width + 1))
     cause = (

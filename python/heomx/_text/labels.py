@@ -1,8 +1,9 @@
 """Tell titles and the labels of rows and columns from the numbers they stand beside."""
 
 import re
+from collections import deque
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import islice, pairwise
 
 from heomx._text.cells import Grid, Row, after_words, drop_padding, is_label, is_number
 
@@ -19,7 +20,7 @@ def _are_names(cells: Sequence[str]) -> bool:
     )
 
 
-def _is_title(rows: list[Row]) -> bool:
+def _is_title(rows: deque[Row]) -> bool:
     """Whether the first row is a line such as "Table 1" or "site 1 2 3", above the data."""
     word, body = next(filter(None, rows[0].cells), ""), after_words(rows[0].cells)
     if len(rows) < 2 or not is_label(word) or not all(map(is_number, body)):
@@ -32,31 +33,37 @@ def _is_title(rows: list[Row]) -> bool:
     return (
         len(body) < max(2, len(last) - 1)
         or _counts(body)
-        or (_are_names(body) and body == [row.cells[0] for row in rows[1:]])
+        or (
+            len(body) == len(rows) - 1
+            and _are_names(body)
+            and body == [row.cells[0] for row in islice(rows, 1, None)]
+        )
     )
 
 
 def data_rows(grid: Grid) -> list[Row]:
     """The rows below the titles, with every column that the file has."""
-    rows = grid.rows
-    while _is_title([Row(line, list(filter(None, cells))) for line, cells in rows]):
-        rows = rows[1:]
-    return rows
+    filled = deque(Row(line, list(filter(None, cells))) for line, cells in grid.rows)
+    while _is_title(filled):
+        filled.popleft()
+    return grid.rows[-len(filled) :]
 
 
-def _drop_labels(rows: list[Row], separator: str) -> list[Row]:
+def _drop_labels(rows: list[Row], separator: str, square: bool = True) -> list[Row]:
     """Remove the words that lead or end the rows, if all have some."""
     if all(len(row.cells) > 1 and is_label(row.cells[-1]) for row in rows):
         rows = [Row(row.line, row.cells[:-1]) for row in rows]
     if not all(after_words(row.cells) and is_label(row.cells[0]) for row in rows):
         return rows
     if separator != " ":
-        return _drop_labels(_without_first_column(rows), separator)
+        return _drop_labels(_without_first_column(rows), separator, square)
     bodies = [Row(row.line, after_words(row.cells)) for row in rows]
     # A label such as "Chl 602" was split if its word alone does not tell the rows apart.
     words = {tuple(a.cells[: -len(b.cells)]) for a, b in zip(rows, bodies, strict=True)}
-    if len(words) < len(rows) and all(
-        row.cells[0].isdecimal() and len(row.cells) == len(rows) + 1 for row in bodies
+    if (
+        square
+        and len(words) < len(rows)
+        and all(row.cells[0].isdecimal() and len(row.cells) == len(rows) + 1 for row in bodies)
     ):
         return _without_first_column(bodies)
     return bodies
@@ -69,9 +76,10 @@ def _without_first_column(rows: list[Row]) -> list[Row]:
 def table_rows(rows: list[Row], grid: Grid) -> list[Row]:
     """The cells of a table alone, from its data rows."""
     rows = drop_padding(rows, grid.separator)
-    if grid.header[:1] == [""] and _counts([row.cells[0] for row in rows]):
+    is_wide = all(len(row.cells) > 1 for row in rows)
+    if grid.header[:1] == [""] and is_wide and _counts([row.cells[0] for row in rows]):
         rows = _without_first_column(rows)  # the index of a data frame
-    return _drop_labels(rows, grid.separator)
+    return _drop_labels(rows, grid.separator, square=False)
 
 
 def layout_of(widths: list[int]) -> str | None:
@@ -108,6 +116,8 @@ def matrix_rows(grid: Grid) -> list[Row]:
     numbered = len(top) == n and (_counts(top) or (top == names and _are_names(top)))
     if n > 1 and (numbered or top in ([str(n)], [str(n)] * 2)):
         readings.append((top, rows[1:]))  # the dimension, or numbers as column labels
+        if all(map(is_label, names)):  # which would pass for a column of a lower triangle
+            readings.reverse()
     for header, body in readings:
         body = _drop_labels(body, grid.separator)
         first = [row.cells[0] for row in body]

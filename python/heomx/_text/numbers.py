@@ -27,6 +27,7 @@ _LOOSE_SUM = re.compile(rf"\( *({_SIGNED}) *([+-]{_UNSIGNED}{_UNIT}) *\)")
 
 def tighten(line: str) -> str:
     """Take the separators out of complex numbers: (1, 2) gives (1|2), and 1 + 2i gives 1+2i."""
+    line = line.replace("*^", "e")  # Mathematica's exponent
     if "(" in line:
         line = _LOOSE_PAIR.sub(lambda m: f"({m[1] or m[3]}|{m[2] or m[4]})", line)
         line = _LOOSE_SUM.sub(r"\1\2", line)
