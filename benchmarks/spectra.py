@@ -106,7 +106,9 @@ def main() -> None:
         return print(json.dumps(measure_row(options.rows[0], options.threads or None)))
     print_header("Row", "Time", "Unit runs", "Memory", "")
     for row in options.rows:
-        seconds, units, peak, note = start_apart(__file__, row, "--here", "--threads", options.threads)()
+        seconds, units, peak, note = start_apart(
+            __file__, row, "--here", "--threads", options.threads
+        )()
         print_row(row, f"{seconds:.1f} s", f"{units:.0f}", f"{peak / 1e9:.1f} GB", note)
 
 

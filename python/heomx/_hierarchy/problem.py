@@ -36,8 +36,8 @@ class Problem:
     Nothing large exists until `build` has made the `core`. Under MPI, both steps are collective.
     """
 
-    core: "_core.Solver"
     block: "_core.Block | None" = None  # if set before `build`, all that the ADOs hold
+    _twin: "Self | None" = None
 
     def __init__(
         self,
@@ -123,7 +123,7 @@ class Problem:
         jumps = [(jump.operator, jump.rate * model.hbar) for jump in model.jumps]
         equations = model.hamiltonian, jumps, layout.baths, layout.rule, self.closure
         ranks.require_same("the model and its settings", *equations)
-        self._limit = self.memory_limit or self._free_memory()
+        vars(self).pop("_limit", None)
         with ranks.together():
             if not (needed := self.least_bytes()) <= self._limit:
                 raise self.refusal(needed, self._limit)
@@ -138,8 +138,17 @@ class Problem:
                 block=self.block,
             )
         layout.hierarchy = self.core.hierarchy
-        self._twin: Self | None = None
+        self._twin = None
         return self
+
+    @cached_property
+    def core(self) -> "_core.Solver":
+        """From `build`, which its first use calls if nothing else has."""
+        return self.build().core
+
+    @cached_property
+    def _limit(self) -> float:
+        return self.memory_limit or self._free_memory()
 
     def with_layout(self, stored: Layout) -> Self:
         """Itself if it chose the same, or a twin with the exponents, rule and sectors `stored`."""
@@ -172,7 +181,7 @@ class Problem:
         The truncation chooses again, unless it is given its `rule`.
         """
         other = copy.copy(self)
-        for name in ("core", "block", "estimate", "_twin"):
+        for name in ("core", "block", "estimate", "_twin", "_limit"):
             vars(other).pop(name, None)
         pairs = zip(self.layout.baths, model.baths, strict=True)
         baths = tuple(terms._replace(coupling=bath.compact_coupling) for terms, bath in pairs)

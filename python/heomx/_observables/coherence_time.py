@@ -14,7 +14,16 @@ import numpy as np
 
 from heomx._hierarchy import blocks
 from heomx._hierarchy.problem import Problem
-from heomx._observables.span import Array, Span, factor, largest_row, overlaps, widened
+from heomx._observables.span import (
+    Array,
+    Span,
+    combined,
+    factor,
+    largest_row,
+    overlaps,
+    subtract,
+    widened,
+)
 from heomx._support.types import ComplexArray, RealArray
 
 KRYLOV = 20
@@ -109,7 +118,7 @@ def sweep(
     """
     ranks, first = problem.ranks, float(np.linalg.norm(root))
     krylov = _Krylov(problem, blocks.beside_thermal_baths(problem, root), axis.damping)
-    span = Span(math.prod(krylov.shape), complex, ranks)
+    span = Span(math.prod(krylov.shape), complex, problem)
     mixes = np.zeros((len(axis.values), 0), complex)
     size, outweighing = first, 1.0
     vector = 16 * problem.n_ados * root.size / ranks.size
@@ -137,7 +146,7 @@ def sweep(
             continue
         # What is left of the integral is about size / decay.
         decay = math.log(before / max(size, 1e-300)) / (step.end - step.start)
-        if size * axis.weights.max() <= threshold * max(decay, 0) or size <= 1e-3 * tol * first:
+        if size * axis.weights.max() <= threshold * max(decay, 0) / 2 or size <= 1e-3 * tol * first:
             break
         if step.end == axis.limit:
             if size > _FAINT * first:
@@ -172,14 +181,16 @@ class _Krylov:
     def sums(self, weights: Array) -> ComplexArray:
         """Σ_k weights[j, k] v_k, as flat ADOs."""
         vectors = self.vectors[: weights.shape[1]]
-        sums = weights.real.copy() @ vectors
-        for real, imaginary in zip(sums, weights.imag.copy() @ vectors, strict=True):
+        sums = combined(weights.real, vectors, self.problem)
+        for real, imaginary in zip(
+            sums, combined(weights.imag, vectors, self.problem), strict=True
+        ):
             ados = self._ados(real)
             ados += 1j * self._ados(imaginary)
         return np.asarray(sums.view(complex))
 
     def restart(self, step: Step) -> float:
-        state = step.last @ self.vectors[: len(step.last)]
+        state = combined(step.last[None], self.vectors[: len(step.last)], self.problem)[0]
         self.time, self.size = step.end, blocks.norm(self.problem, state)
         np.divide(state, self.size or 1, out=self.vectors[0])
         return self.size
@@ -216,8 +227,8 @@ class _Krylov:
         for k in range(KRYLOV):
             image = problem.core.apply(self._shaped(vectors[k]), working=True).reshape(1, -1)
             near = slice(0 if self.short else max(k - 1, 0), k + 1)
-            matrix[near, k] = overlaps(image, vectors[near], problem.ranks)[0]
-            image -= np.matmul(matrix[near, k], vectors[near], out=vectors[k + 1])
+            matrix[near, k] = overlaps(image, vectors[near], problem)[0]
+            subtract(image, matrix[None, near, k], vectors[near], problem)
             matrix[k + 1, k] = size = blocks.norm(problem, image)
             if size <= 1e-14 * np.abs(matrix).max():  # an invariant subspace
                 return matrix[: k + 1, : k + 1], 0.0

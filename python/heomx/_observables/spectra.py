@@ -19,6 +19,7 @@ from heomx._hierarchy.validity import NEGATIVE
 from heomx._observables import fourier
 from heomx._observables.steady_state import steady_state
 from heomx._physics import quadrature
+from heomx._support.blas import serial_blas
 from heomx._support.checks import (
     as_complex,
     as_non_negative,
@@ -191,7 +192,8 @@ class Spectrum:
         """(1/π) Re ∫₀^∞ c(t) exp(iωt) dt, for a c whose size is about `first`."""
         self._peak, self._spectrum = 0.0, np.zeros(len(self.detunings))
         if first:
-            with closing(Progress(None if self.problem.ranks.is_root else False)) as progress:
+            progress = Progress(None if self.problem.ranks.is_root else False)
+            with serial_blas(), closing(progress):
                 self._follow(ados, first, scale, progress)
         return self._spectrum
 

@@ -6,6 +6,7 @@ transposed generator, and through the third pulse, to D. Then R_nonrephasing = D
 rephasing signal has A† in place of A. Packed, A is Z and A† is conj Z, so both share real runs.
 """
 
+import importlib
 import math
 from collections.abc import Callable, Sequence
 from contextlib import closing
@@ -18,10 +19,11 @@ from heomx._hierarchy import blocks
 from heomx._hierarchy.problem import Problem
 from heomx._observables import orientations
 from heomx._observables.coherence_time import KRYLOV, Frequencies, Terms, Times, Undecayed, sweep
-from heomx._observables.span import Array, factor, largest_row
+from heomx._observables.span import Array, combined, factor, largest_row
 from heomx._observables.spectra import rough_width
 from heomx._observables.waiting_time import BATCH, Waiting
 from heomx._physics.two_excitons import TwoExcitons
+from heomx._support.blas import serial_blas
 from heomx._support.errors import warn
 from heomx._support.progress import Progress
 from heomx._support.ram import format_bytes
@@ -31,7 +33,7 @@ SIGNALS = "rephasing", "nonrephasing"
 PATHWAYS = "gsb", "se", "esa"
 # Factors on tol, from measured errors. What a cut drops of |f⟩⟨e| is in ρ's own many lines, while
 # over t₂ it is in deep ADOs, which the detectors hardly see.
-_UPPER, _WAITING = 0.5, 3.0
+_UPPER, _WAITING = 0.5, 2.0
 
 
 class _Side(NamedTuple):
@@ -111,7 +113,11 @@ class ThirdOrder:
         self.out = np.zeros(self.shape, complex)
         if "out" in self._saved:
             self.out[: self.done] = self._saved.pop("out")[: self.done]
-        with closing(Progress(progress if ranks.is_root else False)) as self._progress:
+        importlib.import_module("scipy.linalg")  # so that its BLAS is held too
+        with (
+            serial_blas(),
+            closing(Progress(progress if ranks.is_root else False)) as self._progress,
+        ):
             self._poll = poll
             if self.done < len(self.times) and len(self.tensors):
                 self._wait(self._prepare_until_decayed())
@@ -215,12 +221,14 @@ class ThirdOrder:
 
         For a `dual`, Σ D_n · ρ_n = conj pack(conj D) · Z.
         """
-        left, sizes, right = factor(terms.mixes, terms.threshold, self.problem.ranks)
+        left, sizes, right = factor(terms.mixes, terms.threshold / 3, self.problem.ranks)
         count, d, ados = len(matrix), matrix.shape[1], self._layout.hierarchy.local_size
         flat = matrix.reshape(count * d, -1)
         rows = np.empty((len(right), count, 2, ados, d, d))
         for at in range(0, len(right), 4):
-            for i, vector in enumerate(right[at : at + 4] @ terms.vectors, at):
+            for i, vector in enumerate(
+                combined(right[at : at + 4], terms.vectors, self.problem), at
+            ):
                 images = (flat @ vector.reshape(ados, flat.shape[1], d)).reshape(ados, count, d, d)
                 for k, image in enumerate((images.mT if transposed else images).swapaxes(0, 1)):
                     rows[i, k] = self._layout.pack(image.conj() if dual else image)

@@ -13,7 +13,7 @@ import numpy as np
 from heomx._hierarchy import blocks
 from heomx._hierarchy.problem import Problem
 from heomx._hierarchy.propagation import Action
-from heomx._observables.span import Span, factor, largest_row, overlaps, widened
+from heomx._observables.span import Span, combined, factor, largest_row, overlaps, widened
 from heomx._support.types import RealArray
 
 BATCH = 48  # states that are propagated between two products with the basis
@@ -33,7 +33,7 @@ class Waiting:
         self.weights, self.sizes = weights, sizes  # the coordinates are of states over their sizes
         self.largest = largest_row(weights * sizes)
         self._outer, self._inner = np.linalg.qr(weights * sizes / self.largest)
-        self.span = Span(math.prod(self.shape), float, self.ranks)
+        self.span = Span(math.prod(self.shape), float, problem)
         self.coordinates = np.zeros((0, 0))
         self.time, self.most = 0.0, _LONGEST
         self._step: float
@@ -61,7 +61,7 @@ class Waiting:
         coordinates = widened(self.coordinates, len(self.span))
         directions = self._leading(coordinates, 1e-2)
         fields = {name: getattr(self, name) for name in ("weights", "sizes", "tol", "time")}
-        rows = directions @ self.span.rows
+        rows = combined(directions, self.span.rows, self.problem)
         return fields | {"coordinates": coordinates @ directions.T, "rows": rows}
 
     @classmethod
@@ -74,7 +74,7 @@ class Waiting:
     def measured(self, name: str, detectors: RealArray) -> RealArray:
         """The inner products (states, detectors). Those of the basis are kept under `name`."""
         seen = self._seen.get(name, np.zeros((0, len(detectors))))
-        new = overlaps(self.span.rows[len(seen) :], detectors, self.ranks)
+        new = overlaps(self.span.rows[len(seen) :], detectors, self.problem)
         self._seen[name] = seen = np.vstack([seen, new])
         return self.sizes[:, None] * self.coordinates @ seen
 
@@ -89,7 +89,7 @@ class Waiting:
         directions = self._unknown(self._leading(self._unknown(self.coordinates), share))
         for at in range(0, len(directions), BATCH):
             batch = directions[at : at + BATCH]
-            states = widened(batch, len(self.span)) @ self.span.rows
+            states = combined(widened(batch, len(self.span)), self.span.rows, self.problem)
             for state in states:
                 self._propagate(state, time, share)
                 poll()
@@ -104,7 +104,7 @@ class Waiting:
         """Keep only the directions that the states now have."""
         directions = self._leading(self.coordinates, share)
         if len(directions) < len(self.span):
-            self.span.rows = directions @ self.span.rows
+            self.span.rows = combined(directions, self.span.rows, self.problem)
             self.coordinates = self.coordinates @ directions.T
         self._forget()
 

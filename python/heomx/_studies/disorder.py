@@ -1,6 +1,7 @@
 """Any quantity, averaged over static disorder in the Hamiltonian."""
 
 import copy
+import importlib
 import itertools
 import math
 import threading
@@ -18,6 +19,7 @@ from heomx._physics.model import Model
 from heomx._result import result_on_divergence
 from heomx._solver import HEOM
 from heomx._studies.ensembles import Ensemble, as_ensemble
+from heomx._support.blas import serial_blas
 from heomx._support.checks import as_count, as_tolerance
 from heomx._support.errors import ConvergenceWarning, describe, warn
 from heomx._support.mpi import ALONE
@@ -145,8 +147,9 @@ class Sampling:
         ranks.require_same("the arguments", *self.identity.values(), self.most, self.tol)
         threads, needed = ranks.thread_count(problem.threads), problem.least_bytes() * ranks.size
         room = problem.room(math.inf)
+        importlib.import_module("scipy.linalg")  # so that its BLAS is held too
         workers = int(max(min(threads, room / needed, (self.most - self.done) / ranks.size), 1))
-        with closing(Progress(progress if ranks.is_root else False)) as bar:
+        with serial_blas(), closing(Progress(progress if ranks.is_root else False)) as bar:
             while True:
                 try:
                     return self._run(workers, threads // workers, room / workers, poll, bar)
@@ -185,7 +188,7 @@ class Sampling:
         alone.comm, alone.ranks, alone.threads, alone.memory_limit = None, ALONE, threads, room
         solver = HEOM.__new__(HEOM)
         model = Model(hamiltonian, m.baths, m.units, m.labels, m.jumps, m.drives)
-        solver.problem = alone.with_model(model).build()
+        solver.problem = alone.with_model(model)  # spectra never need its core built
         return _as_numbers(self.measure(solver))
 
     def _collect(self, future: "Future[Any] | None") -> None:
