@@ -130,7 +130,7 @@ def sweep(
         peak = max(largest_row(mixes), largest_row(share), first * isinstance(axis, Times))
         # Where deep ADOs outweigh ρ, those on the other side of the response do so too.
         threshold = tol * peak / outweighing**2
-        left, sizes, right = factor(share, threshold / 3, ranks)
+        left, sizes, right = factor(share, threshold / 12, ranks)  # these cuts add up
         added = left @ span.absorb(krylov.sums(sizes[:, None] * right), threshold / 3, left)
         mixes = widened(mixes, len(span)) + added
         roots = [blocks.root_of(problem, x.reshape(krylov.shape)).ravel() for x in span.rows]

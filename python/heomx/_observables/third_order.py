@@ -33,7 +33,7 @@ SIGNALS = "rephasing", "nonrephasing"
 PATHWAYS = "gsb", "se", "esa"
 # Factors on tol, from measured errors. What a cut drops of |f⟩⟨e| is in ρ's own many lines, while
 # over t₂ it is in deep ADOs, which the detectors hardly see.
-_UPPER, _WAITING = 0.5, 2.0
+_UPPER, _WAITING = 0.7, 2.0
 
 
 class _Side(NamedTuple):
@@ -221,7 +221,7 @@ class ThirdOrder:
 
         For a `dual`, Σ D_n · ρ_n = conj pack(conj D) · Z.
         """
-        left, sizes, right = factor(terms.mixes, terms.threshold / 3, self.problem.ranks)
+        left, sizes, right = factor(terms.mixes, terms.threshold / 2, self.problem.ranks)
         count, d, ados = len(matrix), matrix.shape[1], self._layout.hierarchy.local_size
         flat = matrix.reshape(count * d, -1)
         rows = np.empty((len(right), count, 2, ados, d, d))
