@@ -7,6 +7,9 @@ Times are CPU seconds on one thread, with the set-up.
 """
 
 import argparse
+import multiprocessing
+import resource
+import signal
 import time
 
 import numpy as np
@@ -17,6 +20,7 @@ import heomx as hx
 LOWER = np.array([[0.0, 1], [0, 0]])
 UP, DOWN = np.kron(LOWER, np.eye(2)), np.kron(np.diag([1.0, -1]), LOWER)
 H = np.diag([0.0, -3, -3, 4])
+PATIENCE = 60  # CPU seconds for QuTiP, whose direct solver fills in
 BAND, POTENTIALS = hx.Lorentzian(1.0, 10.0), (2.0, -2.0)
 
 
@@ -59,11 +63,35 @@ def beside_qutip():
     print_header("5,489 ADOs", "QuTiP", "heomx", "Ratio", "Difference")
     for name, (slow, fast) in tasks.items():
         found, seconds = min((timed(fast) for _ in range(5)), key=lambda x: x[1])
-        expected, reference = timed(slow)
-        difference = f"{np.abs(found - expected).max():.0e}"
+        if (answer := within_patience(slow)) is None:
+            ratio = f"over {round(PATIENCE / seconds)}"
+            print_row(name, f"over {PATIENCE}", f"{seconds:.3f}", ratio, "")
+            continue
+        expected, reference = answer
+        times_taken = f"{reference:.1f}", f"{seconds:.3f}"
         print_row(
-            name, f"{reference:.1f}", f"{seconds:.3f}", round(reference / seconds), difference
+            name, *times_taken, round(reference / seconds), f"{abs(found - expected).max():.0e}"
         )
+
+
+def within_patience(function):
+    """As `timed`, in a process that the system ends after so many CPU seconds; then None."""
+    context = multiprocessing.get_context("fork")
+    receiver, sender = context.Pipe(duplex=False)
+
+    def work():
+        resource.setrlimit(resource.RLIMIT_CPU, (PATIENCE, PATIENCE))
+        sender.send(timed(function))
+
+    (process := context.Process(target=work)).start()
+    sender.close()
+    try:
+        return receiver.recv()
+    except EOFError:
+        process.join()
+        if process.exitcode not in (-signal.SIGKILL, -signal.SIGXCPU):
+            raise
+        return None
 
 
 def large():
