@@ -76,7 +76,7 @@ def test_every_output_is_stored_and_loaded(heomx):
 
 
 def test_disorder_covers_every_output(heomx):
-    text = MAPS + "[steady_state]\n[disorder]\ndeviation = 30\nsamples = 4\nseed = 2"
+    text = MAPS + "[steady_state]\n[integral]\n[disorder]\ndeviation = 30\nsamples = 4\nseed = 2"
     job, solver = with_sections(heomx, text, time=True)
     assert "spectra_2d: 4 samples" in heomx("run in.toml -o out.h5").stdout
     result = hx.load(heomx.folder / "out.h5")
@@ -86,6 +86,8 @@ def test_disorder_covers_every_output(heomx):
 
     assert_close(result.states, mean(lambda s: s.evolve(job.initial_state, job.times).states))
     assert_close(result.analyses["steady_state"]["rho"], mean(lambda s: s.steady_state().rho))
+    integral = mean(lambda s: s.integral(job.initial_state))
+    assert_close(result.analyses["integral"]["integral"], integral)
     assert_close(result.analyses["spectra_2d"].absorptive, mean(maps).absorptive)
     assert result.analyses["spectra_2d"]["standard_error"].shape == (2, 21, 21)
 

@@ -28,6 +28,8 @@ from heomx._support.types import ComplexArray, PathLike
 
 DEFAULT_TOL = 1e-2
 _MOST_SAMPLES = 2**16
+# The details of a table that are averaged with its columns, and those that have no mean.
+_MEASURED, _OF_ONE_SAMPLE = ("integral", "yields", "matrix", "map"), ("deviation",)
 
 
 @dataclass(frozen=True, eq=False)
@@ -232,20 +234,37 @@ def _as_numbers(found: Any) -> tuple[NDArray[Any], NDArray[Any], Callable[[NDArr
     """All its numbers, those that the error is about, and the way back from the first."""
     from heomx._storage.tables import Table
 
-    columns = found.columns if isinstance(found, Table) else found
-    names = list(columns) if isinstance(columns, Mapping) else None
-    values = np.array(columns if names is None else list(columns.values()))
-    if values.dtype.kind not in "biufc" or values.size == 0:
+    if not isinstance(found, Table):
+        names = list(found) if isinstance(found, Mapping) else None
+        values = _checked(found if names is None else list(found.values()))
+        if values.size == 0:
+            raise ValueError("measure must return at least one number, got none")
+        if names is None:
+            return values, values, _unchanged
+        return values, values, lambda mean: dict(zip(names, mean, strict=True))
+
+    own = {name: found.details[name] for name in _MEASURED if name in found.details}
+    parts = [_checked(x) for x in (*found.columns.values(), *own.values())]
+    forms = [(x.shape, np.iscomplexobj(x)) for x in parts]
+    ends, names = np.cumsum([x.size for x in parts]), list(found.columns)
+    details = {name: x for name, x in found.details.items() if name not in _OF_ONE_SAMPLE}
+    empty = replace(found, columns={}, details=details)
+
+    def rebuild(mean: NDArray[Any]) -> Table:
+        pieces = zip(np.split(mean, ends[:-1]), forms, strict=True)
+        arrays = [(x if whole else x.real).reshape(shape) for x, (shape, whole) in pieces]
+        means = dict(zip(own, arrays[len(names) :], strict=True))
+        return replace(
+            empty, columns=dict(zip(names, arrays, strict=False)), details=details | means
+        )
+
+    return np.concatenate([x.ravel() for x in parts]), found.compared(), rebuild
+
+
+def _checked(found: Any) -> NDArray[Any]:
+    values = np.array(found)
+    if values.dtype.kind not in "biufc":
         raise TypeError(f"measure must return an array of numbers, got {describe(found)}")
     if not np.isfinite(values).all():
         raise ValueError("measure must return finite numbers, but gave NaN or inf")
-    if names is None:
-        return values, values, _unchanged
-    if not isinstance(found, Table):
-        return values, values, lambda mean: dict(zip(names, mean, strict=True))
-    empty = replace(found, columns={})
-    return (
-        values,
-        found.compared(),
-        lambda x: replace(empty, columns=dict(zip(names, x, strict=True))),
-    )
+    return values
