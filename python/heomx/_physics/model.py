@@ -162,6 +162,16 @@ def _closed(hamiltonian: MatrixLike) -> ComplexArray:
         raise
 
 
+_bandwidths: WeakKeyDictionary[Model, float] = WeakKeyDictionary()
+
+
+def bandwidth_of(model: Model) -> float:
+    """The spread of H's eigenvalues. It is remembered, as a search asks for it at every step."""
+    if model not in _bandwidths:
+        _bandwidths[model] = float(np.ptp(np.linalg.eigvalsh(model.hamiltonian)))
+    return _bandwidths[model]
+
+
 def as_labels(labels: Sequence[str] | None, dimension: int) -> tuple[str, ...]:
     if labels is None:
         return tuple(str(i + 1) for i in range(dimension))

@@ -13,7 +13,6 @@ from heomx._hierarchy.importance import Importance
 from heomx._hierarchy.local import Local
 from heomx._hierarchy.problem import Problem
 from heomx._solver import HEOM
-from heomx._storage.trial_log import TrialLog
 from heomx._studies.tasks import Failed, Outcome, Task
 from heomx._support.checks import as_positive
 from heomx._support.mpi import ranks_of
@@ -62,6 +61,8 @@ class Trials:
             None if memory_limit is None else as_positive(memory_limit, "memory_limit")
         )
         self._ranks = ranks_of(comm)
+        from heomx._storage.trial_log import TrialLog  # which loads h5py
+
         self._log = TrialLog(checkpoint, resume, self._ranks)
         self._checked = not self._log.records  # whether the records are known to be of this task
         self.rows: list[Trial] = []
