@@ -1,13 +1,19 @@
 """What a run gives back."""
 
 import contextlib
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from heomx._hierarchy.trajectory import Trajectory
+from heomx._storage.labelled import History, dynamics_tables
+from heomx._storage.tables import picture
 from heomx._support.errors import InstabilityError
 from heomx._support.types import PathLike
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -21,9 +27,20 @@ class Result(Trajectory):
     stats: what ran, the work it did, and the propagator's estimate of its own error.
     settings: decomposition, truncation and closure, so that `HEOM(model, **settings)` repeats it.
     error_estimate, converged: the error of the settings, where `converge` has measured it.
-    history: the table of the settings that `converge` tried, ready to print.
+    history: the table of the settings that `converge` tried, ready to print or `plot`.
     analyses: in a file from `heomx run`, its further outputs by name, such as "spectra".
     """
+
+    def __post_init__(self) -> None:
+        if self.history is not None:
+            vars(self)["history"] = History(self.history)
+
+    def plot(self) -> "Figure":
+        """The populations, the observables and any `analyses`, in a new pyplot figure."""
+        is_timed = len(self.times) and self.times[0] < math.inf
+        if not (tables := [*(dynamics_tables(self) if is_timed else ()), *self.analyses.values()]):
+            raise ValueError("this result has no output to plot")
+        return picture(tables)
 
     def save(self, path: PathLike, overwrite: bool = False) -> None:
         """Write an HDF5 file that `heomx.load` reads."""
@@ -34,6 +51,10 @@ class Result(Trajectory):
     def __repr__(self) -> str:
         span = f" to {self.model.format_time(self.times[-1])}" if len(self.times) else ""
         settings = ", ".join(map(str, self.settings.values()))
+        if self.error_estimate is not None:
+            settings += (
+                f"; {'' if self.converged else 'not converged, '}error {self.error_estimate:.1e}"
+            )
         return f"<Result: d = {self.model.dimension}, {len(self.times)} times{span}; {settings}>"
 
 

@@ -25,6 +25,7 @@ from heomx._observables.spectra import Spectrum
 from heomx._observables.steady_state import steady_state
 from heomx._physics.model import Model
 from heomx._result import Result, as_result, result_on_divergence
+from heomx._storage.labelled import Labelled, correlation_function, lineshape, rate_matrix
 from heomx._support.types import ComplexArray, MatrixLike, PathLike, RealArray
 
 if TYPE_CHECKING:
@@ -94,7 +95,10 @@ class HEOM:
     @property
     def expansions(self) -> tuple[Expansion, ...]:
         """The exponents of each bath. A multi-index counts through them in this order."""
-        return self.problem.expansions
+        pairs = zip(self.problem.expansions, self.model.baths, strict=True)
+        return tuple(
+            x.labelled(self.model.unit_names, bath.kind != "hermitian") for x, bath in pairs
+        )
 
     @property
     def n_ados(self) -> int:
@@ -169,7 +173,7 @@ class HEOM:
         basis: MatrixLike | str | None = None,
         tol: float = 1e-8,
         max_iterations: int = 5000,
-    ) -> RealArray:
+    ) -> Labelled:
         """K[to, from] per time unit, with dP/dt ≈ K P. It warns if rates are a poor picture.
 
         K conserves population, and has the exact steady populations and the exact difference
@@ -179,7 +183,8 @@ class HEOM:
             state is alone. A group starts in its own equilibrium.
         basis: "excitons" for the eigenstates of H from the lowest up, or a matrix of columns.
         """
-        return rates(self.problem, groups, basis, tol, max_iterations).matrix
+        matrix, names, _ = rates(self.problem, groups, basis, tol, max_iterations)
+        return rate_matrix(matrix, self.model, names)
 
     def dynamical_map(
         self, times: ArrayLike, tol: float = 1e-8, *, progress: bool | None = None
@@ -198,13 +203,14 @@ class HEOM:
         times: ArrayLike,
         state: MatrixLike | State | None = None,
         tol: float = 1e-8,
-    ) -> ComplexArray:
+    ) -> Labelled:
         """⟨A(t) B⟩ = Tr(A exp(Lt) B state), at `times` ≥ 0.
 
         `state` holds at t = 0. It is a State, a ket or a matrix; by default the steady state.
         """
         with result_on_divergence():
-            return correlation(self.problem, A, B, times, state, tol)
+            values = correlation(self.problem, A, B, times, state, tol)
+        return correlation_function(values, self.model, times)
 
     def absorption(
         self,
@@ -215,7 +221,7 @@ class HEOM:
         gaussian: float = 0.0,
         tol: float = 1e-6,
         max_time: float | None = None,
-    ) -> RealArray:
+    ) -> Labelled:
         """The lineshape Re ∫₀^∞ ⟨μ†(t)·μ⟩ exp(iωt/ħ) dt / πħ, whose area is Σ |μ|².
 
         The model holds the excited states alone, above a ground state of zero energy.
@@ -228,7 +234,8 @@ class HEOM:
         """
         options = lorentzian, gaussian, tol, max_time
         with result_on_divergence():
-            return Spectrum(self.problem, dipoles, frequencies, *options).absorption()
+            values = Spectrum(self.problem, dipoles, frequencies, *options).absorption()
+        return lineshape(values, "absorption", self.model, frequencies)
 
     def emission(
         self,
@@ -240,11 +247,12 @@ class HEOM:
         gaussian: float = 0.0,
         tol: float = 1e-6,
         max_time: float | None = None,
-    ) -> RealArray:
+    ) -> Labelled:
         """As `absorption`, but down from `state`, by default the steady one. Its area is ⟨μ·μ†⟩."""
         options = lorentzian, gaussian, tol, max_time
         with result_on_divergence():
-            return Spectrum(self.problem, dipoles, frequencies, *options).emission(state)
+            values = Spectrum(self.problem, dipoles, frequencies, *options).emission(state)
+        return lineshape(values, "emission", self.model, frequencies)
 
     def circular_dichroism(
         self,
@@ -256,7 +264,7 @@ class HEOM:
         gaussian: float = 0.0,
         tol: float = 1e-6,
         max_time: float | None = None,
-    ) -> RealArray:
+    ) -> Labelled:
         """As `absorption`, with (r_a - r_b) · (μ_a × μ_b) in place of μ_a · μ_b.
 
         positions: r of each site, (d, 3). The dissymmetry (A_left - A_right) / A of an isotropic
@@ -264,7 +272,8 @@ class HEOM:
         """
         options = lorentzian, gaussian, tol, max_time
         with result_on_divergence():
-            return Spectrum(self.problem, dipoles, frequencies, *options, positions).dichroism()
+            values = Spectrum(self.problem, dipoles, frequencies, *options, positions).dichroism()
+        return lineshape(values, "circular dichroism", self.model, frequencies)
 
     def response(
         self,
@@ -417,7 +426,7 @@ class HEOM:
         frequencies: ArrayLike,
         state: State | None = None,
         tol: float = 1e-6,
-    ) -> RealArray:
+    ) -> Labelled:
         """A(ω) = Re ∫₀^∞ ⟨{Q(t), Q†}⟩ exp(iωt/ħ) dt / πħ, whose area is ⟨{Q, Q†}⟩ = 1.
 
         operator: Q, which removes an electron.
@@ -425,7 +434,8 @@ class HEOM:
         state: by default the steady state.
         tol: the error allowed to the solver, relative to the largest value.
         """
-        return density_of_states(self.problem, operator, frequencies, state, tol)
+        values = density_of_states(self.problem, operator, frequencies, state, tol)
+        return lineshape(values, "density of states", self.model, frequencies)
 
     @overload
     def generator(self, sparse: Literal[False] = False) -> "LinearOperator[np.complex128]": ...

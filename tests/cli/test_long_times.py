@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import heomx as hx
-from heomx._cli.plot import _is_logarithmic
+from heomx._support.drawing import _is_logarithmic
 
 LOGARITHMIC = 'start = 1\nstop = 1e7\npoints = 29\nspacing = "log"'
 ANALYSES = """

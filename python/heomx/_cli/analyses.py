@@ -15,7 +15,6 @@ from heomx._inputs import schema
 from heomx._inputs.reading import Input
 from heomx._observables.rates import as_groups
 from heomx._solver import HEOM
-from heomx._storage.results import unit_names
 from heomx._storage.tables import Table
 from heomx._support.types import ComplexArray
 
@@ -67,15 +66,6 @@ def expectations(source: Input, states: ComplexArray) -> dict[str, Any]:
     return {name: np.real_if_close(np.einsum("ba,tab->t", o, states)) for name, o in observables}
 
 
-def dynamics(result: Trajectory) -> list[Table]:
-    axis = f"time ({unit_names(result.model)[1]})"
-    populations = dict(zip(result.model.labels, result.populations.T, strict=True))
-    tables = [Table("population", axis, result.times, populations)]
-    if result.expect:
-        tables.append(Table("expectation value", axis, result.times, result.expect))
-    return tables
-
-
 def state_table(source: Input, rho: ComplexArray, **details: Any) -> Table:
     expect = {name: x.item() for name, x in expectations(source, rho[None]).items()}
     labels, columns = np.array(source.model.labels), {"population": rho.diagonal().real}
@@ -91,7 +81,7 @@ def _heat_currents(section: schema.Currents, solved: Solved) -> Table:
     source = solved.source
     time = None if source.times is None else source.times[-1]
     currents = solved.solver.heat_currents(solved.state(section.state), time)
-    energy, unit = unit_names(source.model)
+    energy, unit = source.model.unit_names
     name = f"heat current ({energy} per {unit})"
     baths = np.arange(1, len(currents) + 1).astype(str)
     return Table(name, "bath", baths, {name: currents}, {"state": section.state})
@@ -99,14 +89,14 @@ def _heat_currents(section: schema.Currents, solved: Solved) -> Table:
 
 def _currents(section: schema.Currents, solved: Solved) -> Table:
     currents = solved.solver.currents(solved.state(section.state))
-    name = f"current (particles per {unit_names(solved.source.model)[1]})"
+    name = f"current (particles per {solved.source.model.unit_names[1]})"
     baths = np.arange(1, len(currents) + 1).astype(str)
     return Table(name, "bath", baths, {name: currents}, {"state": section.state})
 
 
 def _density_of_states(section: schema.DensityOfStates, solved: Solved) -> Table:
-    q, w, energy = section.operator, section.frequencies, unit_names(solved.source.model)[0]
-    columns = {
+    q, w, energy = section.operator, section.frequencies, solved.source.model.unit_names[0]
+    columns: dict[str, Any] = {
         "density of states": solved.solver.density_of_states(q, w, solved.steady, section.tol)
     }
     name, axis = f"density of states (per {energy})", f"frequency ({energy})"
@@ -118,7 +108,7 @@ def _correlation(section: schema.Correlation, solved: Solved) -> Table:
     options = {"tol": solved.source.options["tol"]} if solved.source.options else {}
     state = solved.state(section.state)
     values = solved.solver.correlation(section.a, section.b, times, state, **options)
-    axis = f"time ({unit_names(solved.source.model)[1]})"
+    axis = f"time ({solved.source.model.unit_names[1]})"
     details = {"a": section.a, "b": section.b, "state": section.state}
     return Table("correlation function", axis, times, {section.name: values}, details)
 
@@ -128,11 +118,11 @@ def _spectra(section: schema.Spectra, solved: Solved) -> Table:
     options = section.model_dump(include={"lorentzian", "gaussian", "tol", "max_time"})
     if solved.source.converges:  # the search takes this error for negligible
         options["tol"] = min(options["tol"], solved.source.settings["tol"] / 100)
-    columns = {"absorption": solver.absorption(*arguments, **options)}
+    columns: dict[str, Any] = {"absorption": solver.absorption(*arguments, **options)}
     if section.emission:
         state = solved.final if section.state == "final" else None
         columns["emission"] = solver.emission(*arguments, state, **options)
-    energy = unit_names(solver.model)[0]
+    energy = solver.model.unit_names[0]
     details = {"dipoles": section.dipoles, "state": section.state, **options}
     axis = f"frequency ({energy})"
     return Table(f"lineshape (per {energy})", axis, section.frequencies, columns, details)

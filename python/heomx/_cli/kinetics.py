@@ -1,5 +1,6 @@
 """The tables of [integral], [rates] and [dynamical_map]."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from heomx._inputs import schema
 from heomx._observables.rates import rates
 from heomx._solver import HEOM
-from heomx._storage.results import unit_names
+from heomx._storage.labelled import rates_as_table
 from heomx._storage.tables import Table
 
 
@@ -16,23 +17,21 @@ def integral_table(section: schema.Integral, solver: HEOM, state: Any) -> Table:
     integral = solver.integral(state, section.tol, section.max_iterations)
     yields = [x.rate * np.vdot(x.operator, x.operator @ integral).real for x in model.jumps]
     details = {"integral": integral, "yields": np.array(yields), "state": section.state}
-    name = f"integral of the population ({unit_names(model)[1]})"
+    name = f"integral of the population ({model.unit_names[1]})"
     return Table(name, "state", np.array(model.labels), {name: integral.diagonal().real}, details)
 
 
 def rates_table(section: schema.Rates, solver: HEOM) -> Table:
     options = section.tol, section.max_iterations
     matrix, names, deviation = rates(solver.problem, section.groups, section.basis, *options)
-    columns = {f"from {name}": column for name, column in zip(names, matrix.T, strict=True)}
-    details = {"matrix": matrix, "deviation": deviation}
-    quantity = f"rate (per {unit_names(solver.model)[1]})"
-    return Table(quantity, "to", np.array(names), columns, details)
+    table = rates_as_table(matrix, solver.model, names)
+    return replace(table, details=table.details | {"deviation": deviation})
 
 
 def map_table(section: schema.DynamicalMap, solver: HEOM) -> Table:
     found = solver.dynamical_map(section.time, section.tol)
     columns = dict(zip(solver.model.labels, np.einsum("taaaa->at", found).real, strict=True))
-    axis = f"time ({unit_names(solver.model)[1]})"
+    axis = f"time ({solver.model.unit_names[1]})"
     return Table(
         "population left in the initial state", axis, section.time, columns, {"map": found}
     )

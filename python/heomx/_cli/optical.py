@@ -9,15 +9,14 @@ from heomx._inputs.reading import Input
 from heomx._observables import pulse_sequences
 from heomx._solver import HEOM
 from heomx._storage.maps import Response
-from heomx._storage.results import unit_names
 from heomx._storage.tables import Table
 
 THIRD_ORDER = "response", "spectra_2d", "pump_probe"
 
 
 def circular_dichroism(section: schema.CircularDichroism, solver: HEOM) -> Table:
-    arguments, energy = dict(section), unit_names(solver.model)[0]
-    columns = {"circular dichroism": solver.circular_dichroism(**arguments)}
+    arguments, energy = dict(section), solver.model.unit_names[0]
+    columns: dict[str, Any] = {"circular dichroism": solver.circular_dichroism(**arguments)}
     points, quantity = arguments.pop("frequencies"), f"rotational lineshape (per {energy})"
     return Table(quantity, f"frequency ({energy})", points, columns, arguments)
 

@@ -15,6 +15,7 @@ from heomx._cli.outputs import CHECKPOINT_EVERY, Outputs
 from heomx._cli.status import Exit, Stopped, remark, say
 from heomx._cli.world import world
 from heomx._inputs.reading import Input
+from heomx._storage.labelled import dynamics_tables
 from heomx._support.cores import allowed_cores
 from heomx._support.errors import InstabilityError
 from heomx._support.ram import format_bytes
@@ -118,7 +119,7 @@ def _solve(
             status = status if solved.result.stats["sampling_converged"] else Exit.UNCONVERGED
     except InstabilityError as error:
         solved.result, planned, status = error.result, {}, failed(str(error), error)
-    tables = {} if solved.result is None else {"dynamics": analyses.dynamics(solved.result)}
+    tables = {} if solved.result is None else {"dynamics": dynamics_tables(solved.result)}
     for table in tables.get("dynamics", []):
         report.show(table)
 

@@ -2,7 +2,7 @@
 
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -11,11 +11,15 @@ from heomx._expansion.bath_memory import memory
 from heomx._expansion.clusters import Transfer
 from heomx._expansion.full_correlation import all_exponents
 from heomx._expansion.lineshape import lineshape
+from heomx._expansion.picture import plot_paired, plot_plain
 from heomx._expansion.sources import Source, is_structured, truth
 from heomx._expansion.terms import Terms
 from heomx._physics.correlation import Correlation
 from heomx._support.checks import as_complex, as_points, frozen
 from heomx._support.types import ComplexArray, RealArray
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,6 +45,8 @@ class Expansion:
     _hbar: float = 1.0
     _bandwidth: float | None = None
     _error: float | None = None
+    _units: tuple[str, str] = ("E₀", "ħ/E₀")
+    _is_paired: bool = False  # whether the terms belong to C⁺ and C⁻ in turn
 
     def __post_init__(self) -> None:
         for array in (self.amplitudes, self.rates, self.residual_amplitudes, self.residual_rates):
@@ -58,6 +64,32 @@ class Expansion:
             lines.append(f"{k:>3}  {_format(rate):>26}  {_format(amplitude):>26}")
         lines += [f"transfer from {i} to {j} at rate {rate:.6g}" for i, j, rate in self.transfers]
         return "\n".join(lines)
+
+    def _repr_pretty_(self, printer: Any, _: bool) -> None:
+        printer.text(str(self))  # a notebook shows the table
+
+    def labelled(self, units: tuple[str, str], is_paired: bool) -> "Expansion":
+        """With what `plot` must know of the model. Equal baths go on sharing one object."""
+        known = vars(self).setdefault("_labelled", {})
+        if (units, is_paired) not in known:
+            known[units, is_paired] = replace(self, _units=units, _is_paired=is_paired)
+        found: Expansion = known[units, is_paired]
+        return found
+
+    def plot(
+        self, times: ArrayLike | None = None, frequencies: ArrayLike | None = None
+    ) -> "Figure":
+        """C(t) and its spectrum, exact and from the explicit exponents, in a new pyplot figure."""
+        explicit = Terms(self.amplitudes, self.rates)
+        residual = Terms(self.residual_amplitudes, self.residual_rates)
+        view = times, frequencies, self._hbar, self._units
+        if self._is_paired:
+            return plot_paired(explicit, residual, view)
+        exact, own = (
+            (self.exact_correlation, self.exact_spectrum),
+            (self.correlation, self.spectrum),
+        )
+        return plot_plain(explicit if len(self.rates) else residual, exact, own, view)
 
     @cached_property
     def error(self) -> float:

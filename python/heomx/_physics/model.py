@@ -143,6 +143,11 @@ class Model:
     def boltzmann(self) -> float:
         return 1.0 if self.units is None else self.units.boltzmann
 
+    @property
+    def unit_names(self) -> tuple[str, str]:
+        """The units of energy and time. A model without units leaves the first to its author."""
+        return ("E₀", "ħ/E₀") if self.units is None else (self.units.energy, self.units.time)
+
     def format_time(self, time: float) -> str:
         return f"{time:.6g}" if self.units is None else f"{time:.6g} {self.units.time}"
 

@@ -14,14 +14,6 @@ if TYPE_CHECKING:
 _LINEAR = 0.1  # beyond this share of the peak, levels spread out, so that cross peaks show
 
 
-def new_figure(size: tuple[float, float]) -> "Figure":
-    try:
-        from matplotlib import pyplot
-    except ImportError:
-        raise ImportError("a plot needs matplotlib: pip install 'heomx[plot]'") from None
-    return pyplot.figure(figsize=size, layout="constrained")
-
-
 def _grid(panels: int) -> tuple[int, int]:
     columns = panels if panels <= 4 else math.ceil(math.sqrt(1.4 * panels))
     return math.ceil(panels / columns), columns

@@ -10,9 +10,10 @@ from heomx._physics.model import Model
 from heomx._storage import contours
 from heomx._storage.atomic import check_writable, new_hdf5, replacing
 from heomx._storage.object_trees import Tree, from_tree, read_tree, write_tree
-from heomx._storage.results import FORMAT_VERSION, reading, unit_names
+from heomx._storage.results import FORMAT_VERSION, reading
 from heomx._storage.tables import Table
 from heomx._support.checks import as_choice, as_real_vector
+from heomx._support.drawing import new_figure
 from heomx._support.installation import version
 from heomx._support.types import ComplexArray, PathLike, RealArray
 
@@ -33,7 +34,7 @@ class Map(Table, ABC):
     def of(
         cls, model: Model, times: ArrayLike, pathways: dict[tuple[str, str], Any], *axes: ArrayLike
     ) -> Self:
-        energy, time = unit_names(model)
+        energy, time = model.unit_names
         details: dict[str, Tree] = {"energy_unit": energy, "time_unit": time}
         details |= {name: as_real_vector(x, name) for name, x in zip(cls.AXES, axes, strict=True)}
         columns = {" ".join(key): values for key, values in pathways.items()}
@@ -67,11 +68,6 @@ class Map(Table, ABC):
     def size(self) -> tuple[float, float]:
         """Of its picture, in inches."""
         return contours.size_of_panels(len(self.points))
-
-    def plot(self) -> "Figure":
-        """Draw it in a new pyplot figure."""
-        self.draw(figure := contours.new_figure(self.size()))
-        return figure
 
     def summary(self) -> Table:
         name, values = next(iter(self.shown().items()))
@@ -162,7 +158,7 @@ class Spectra2D(Map):
         if waiting_times is not None:
             wanted = as_real_vector(waiting_times, "waiting_times")
             chosen = np.abs(wanted[:, None] - self.points).argmin(axis=1)
-        figure = contours.new_figure(contours.size_of_panels(len(chosen)))
+        figure = new_figure(contours.size_of_panels(len(chosen)))
         self.draw(figure, signal, chosen, common_scale)
         return figure
 

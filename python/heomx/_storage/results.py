@@ -42,11 +42,6 @@ _DESCRIPTIONS = {
 }
 
 
-def unit_names(model: Model) -> tuple[str, str]:
-    """The units of energy and time. A model without units leaves the first to its author."""
-    return ("E₀", "ħ/E₀") if model.units is None else (model.units.energy, model.units.time)
-
-
 def _tree(result: Trajectory, time: float | None) -> dict[str, Tree]:
     model, final = result.model, result.final
     tree = {
@@ -54,7 +49,7 @@ def _tree(result: Trajectory, time: float | None) -> dict[str, Tree]:
         "format_version": FORMAT_VERSION,
         "heomx_version": version(),
         "written": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
-        **dict(zip(("energy_unit", "time_unit"), unit_names(model), strict=True)),
+        **dict(zip(("energy_unit", "time_unit"), model.unit_names, strict=True)),
         "error_estimate": result.error_estimate,
         "converged": result.converged,
         "history": result.history,

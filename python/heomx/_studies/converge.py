@@ -12,6 +12,7 @@ from heomx._hierarchy.state import State
 from heomx._physics.model import Model
 from heomx._result import Result, as_result, result_on_divergence
 from heomx._solver import HEOM
+from heomx._storage.labelled import History, Labelled
 from heomx._studies.common_noise import without_common_noise
 from heomx._studies.search import Answer, Search
 from heomx._studies.tasks import Dynamics, Measurement
@@ -83,7 +84,13 @@ class Estimate:
     error_estimate: float
     converged: bool
     settings: dict[str, Any]
-    history: str = field(repr=False)
+    history: History = field(repr=False)
+
+    def __repr__(self) -> str:
+        verdict = f"{'' if self.converged else 'not converged, '}error {self.error_estimate:.1e}"
+        return (
+            f"<Estimate: {verdict}; {', '.join(map(str, self.settings.values()))}>\n{self.value!r}"
+        )
 
 
 def converge_on(
@@ -116,7 +123,9 @@ def converge_on(
     for doubt in trials.extra(answer.trial, answer.outcome):
         warn(str(doubt.message), doubt.category)
     settings = answer.trial.settings
-    return Estimate(answer.outcome.values, answer.error, obstacle is None, settings, history)
+    values = answer.outcome.values
+    values = Labelled.of(values, task.tabulate) if task.tabulate else values
+    return Estimate(values, answer.error, obstacle is None, settings, History(history))
 
 
 def dynamics_task(

@@ -18,6 +18,8 @@ from numpy.typing import ArrayLike, NDArray
 from heomx._physics.model import Model
 from heomx._result import result_on_divergence
 from heomx._solver import HEOM
+from heomx._storage.labelled import Labelled
+from heomx._storage.tables import Table
 from heomx._studies.ensembles import Ensemble, as_ensemble
 from heomx._support.blas import serial_blas
 from heomx._support.checks import as_count, as_tolerance
@@ -232,13 +234,13 @@ def _unchanged(values: NDArray[Any]) -> NDArray[Any]:
 
 def _as_numbers(found: Any) -> tuple[NDArray[Any], NDArray[Any], Callable[[NDArray[Any]], Any]]:
     """All its numbers, those that the error is about, and the way back from the first."""
-    from heomx._storage.tables import Table
-
     if not isinstance(found, Table):
         names = list(found) if isinstance(found, Mapping) else None
         values = _checked(found if names is None else list(found.values()))
         if values.size == 0:
             raise ValueError("measure must return at least one number, got none")
+        if isinstance(found, Labelled):
+            return values, values, lambda mean: Labelled.of(mean, found.tabulate)
         if names is None:
             return values, values, _unchanged
         return values, values, lambda mean: dict(zip(names, mean, strict=True))

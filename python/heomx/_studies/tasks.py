@@ -102,6 +102,8 @@ class Measurement:
     floor: float
     _shape: tuple[int, ...] | None = field(default=None, init=False)
 
+    tabulate: Any = None  # the labels of what was measured, if it had any
+
     def plan(self) -> Plan:
         probe = _with_ground_state(self.model)
         return Plan(probe, self.horizon or _lifetime(probe), self.horizon is None, in_step=True)
@@ -118,7 +120,7 @@ class Measurement:
                 raise _diverged(self.model, error) from error
             except SolveError as error:
                 raise Failed("no steady state found") from error
-        values = np.array(found)
+        values, self.tabulate = np.array(found), getattr(found, "tabulate", None)
         if values.dtype.kind not in "iufc" or values.size == 0:
             raise TypeError(f"measure must return an array of numbers, got {describe(found)}")
         if self._shape not in (None, values.shape):
