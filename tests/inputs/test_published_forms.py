@@ -48,6 +48,7 @@ def test_forms_of_a_matrix(read, form, text):
         ('"f.txt"', "{{1, 2},\n\n{2, x}}", "line 3"),
         ('{ diagonal = "f.txt" }', "12410 60\n12530 80", "columns"),
         ('{ diagonal = "f.txt" }', "3\n100\n200\n300", "size of the table"),
+        ('{ diagonal = "f.txt" }', "site,energy\n1,\n2,\n3,", "no values beside"),
         ('[["1+1j"]]', "", "Hermitian(?!.*loss)"),
         ('[["1-1j"]]', "", "add loss = true"),
         ('[["1+1j"]]\nloss = true', "", "raise the population"),

@@ -106,9 +106,11 @@ def _names(rows: list[Row], grid: Grid) -> list[str]:
 def is_numbered(rows: list[Row], grid: Grid, path: PathLike, components: int) -> bool:
     """Whether the first column numbers the states, which have at most so many components."""
     first, width = [row.cells[0] for row in rows], len(rows[0].cells)
-    if width == 1:
-        return False
     name, *others = _names(rows, grid)
+    if width == 1:
+        if _INDEX.fullmatch(name) and (_counts(first) or _are_residues(first)):
+            raise FileError(path, f"there are no values beside the column {name!r}", rows[0].line)
+        return False
     for i, other in enumerate(others, 1):
         column = [row.cells[i] for row in rows]
         if _INDEX.fullmatch(other) and (_counts(column) or _are_residues(column)):
