@@ -108,6 +108,7 @@ def is_numbered(rows: list[Row], grid: Grid, path: PathLike, components: int) ->
     first, width = [row.cells[0] for row in rows], len(rows[0].cells)
     name, *others = _names(rows, grid)
     if width == 1:
+        name = re.split(r"[,;\t]", name)[0]  # one column does not show its separator
         if _INDEX.fullmatch(name) and (_counts(first) or _are_residues(first)):
             raise FileError(path, f"there are no values beside the column {name!r}", rows[0].line)
         return False
