@@ -202,7 +202,8 @@ SectorEquations::SectorEquations(Team& team, const System& system, const Support
     for (std::size_t k = 0; k < baths[j].exponents.size(); ++k)
       channel_of_mode_.push_back(first + (paired ? k % 2 : 0));
   }
-  if (system.closure.correction != Correction::none) closure_.emplace(system, system.closure);
+  if (system.closure.correction != Correction::none)
+    closure_ = std::make_unique<const ClosureTerms>(system, system.closure);
 }
 
 ElementMatrix::Row SectorEquations::make_row() const {

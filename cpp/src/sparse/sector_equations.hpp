@@ -2,7 +2,7 @@
 #pragma once
 
 #include <cstddef>
-#include <optional>
+#include <memory>
 #include <vector>
 
 #include "closure/closure_terms.hpp"
@@ -44,7 +44,8 @@ class SectorEquations {
   Neighbours neighbours_;
   std::vector<Channel> channels_;
   std::vector<std::size_t> channel_of_mode_;
-  std::optional<ClosureTerms> closure_;
+  /// Null without a correction.
+  std::unique_ptr<const ClosureTerms> closure_;
 };
 
 }  // namespace heomx::detail

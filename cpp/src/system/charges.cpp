@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <iterator>
 #include <set>
 
 #include "support/checks.hpp"
@@ -44,7 +45,7 @@ Combination generic_solution(const std::set<Combination>& relations, std::size_t
     const auto pivot = std::find_if(basis.begin(), basis.end(),
                                     [&](const Combination& x) { return dot(relation, x) != 0; });
     if (pivot == basis.end()) continue;
-    const Combination gone = *pivot;
+    const Combination gone = std::move(*pivot);
     basis.erase(pivot);
     for (Combination& x : basis) x = mixed(dot(relation, gone), x, dot(relation, x), gone);
   }
@@ -227,8 +228,11 @@ Sectors find_sectors(const Model& model, const std::vector<Matrix>& drives, cons
     terms.push_back({detail::traceless(drives[i]), false, name});
   }
   Sectors sectors;
-  std::vector<Graded> leads_first = terms;
-  std::stable_partition(leads_first.begin(), leads_first.end(), [](auto& x) { return x.odd; });
+  std::vector<Graded> leads_first;
+  for (const bool odd : {true, false}) {
+    std::copy_if(terms.begin(), terms.end(), std::back_inserter(leads_first),
+                 [&](const Graded& term) { return term.odd == odd; });
+  }
   if (with_parity && leads_first[0].odd) sectors.parity = detail::find_parity(leads_first, even);
 
   std::vector<detail::Pattern> lowering(terms.size());

@@ -73,7 +73,8 @@ System::System(const Model& model, const Block* block, const Closure& asked, Ker
   }
   if (has_paired_baths(model.baths)) {
     require(!truncation.is_local(), "a local truncation takes no leads or rotating-wave baths");
-    sectors = truncation.sectors() != nullptr ? *truncation.sectors() : find_sectors(model);
+    const Sectors* given = truncation.sectors();
+    sectors = std::make_shared<const Sectors>(given != nullptr ? *given : find_sectors(model));
     check_conserved(*sectors, model);
     suit_sectors(wanted);
   } else if (local) {

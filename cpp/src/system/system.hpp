@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstddef>
+#include <memory>
 #include <optional>
 #include <vector>
 
@@ -48,8 +49,8 @@ class System {
   /// The transposed generator is worked out as the adjoint, on conjugated states.
   bool adjoint;
   KernelChoice choice;
-  /// For a model with leads or rotating-wave baths. The working basis has the model's charges.
-  std::optional<Sectors> sectors;
+  /// Null without leads and rotating-wave baths. The working basis has the model's charges.
+  std::shared_ptr<const Sectors> sectors;
   /// The parity of each working state, or nothing if the sectors have none.
   std::vector<bool> odd_states;
 
