@@ -160,7 +160,7 @@ class Spectrum:
                 f"the Stokes shift; got {describe(state)}"
             )
         stored = excited.for_state(state).layout
-        if state.layout.rule == stored.rule and differs:
+        if differs and state.layout.rule == stored.rule != layout.rule:
             raise ValueError(
                 f"{self.excited.truncation} keeps other ADOs for a spectrum than for this state; "
                 "leave state out, or truncate by Depth or FrequencyCutoff"
