@@ -59,7 +59,7 @@ def disorder(threads: int | None) -> Job:
 def antenna(truncation: Any, threads: int | None) -> Job:
     """antenna_spectra.npy has both spectra at Pade(1), Local(3e-5) and tol=1e-3."""
     folder, frequencies = Path(__file__).parent, np.linspace(14000, 15600, 161)
-    sites = np.loadtxt(folder.parent / "examples" / "aggregates" / "antenna_sites.txt")
+    sites = np.loadtxt(folder / "antenna_sites.txt")
     model, (dipoles, positions) = hx.read_input("antenna").model, np.hsplit(sites, 2)
 
     def spectra(solver: hx.HEOM) -> list[Any]:

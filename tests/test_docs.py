@@ -1,4 +1,4 @@
-"""The manual's examples run, and its links lead somewhere."""
+"""The manual's examples run and print what it says, and its links lead somewhere."""
 
 import re
 import shutil
@@ -8,25 +8,57 @@ from pathlib import Path
 
 import pytest
 
+import heomx as hx
+
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", ROOT / "ARCHITECTURE.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "ARCHITECTURE.md", *sorted((ROOT / "docs").rglob("*.md"))]
 SCRIPTS = sorted(
     path
-    for pattern in ("*.py", "observables/*.py", "aggregates/*.py")
+    for pattern in ("*.py", "observables/*.py")
     for path in (ROOT / "examples").glob(pattern)
     if path.name != "shared.py"
 )
+NUMBER = r"-?\d+(?:\.\d+)?"
 
 
-def python_blocks(page):
-    return re.findall(r"^```python\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+def blocks(page, language="python"):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
 
 
-@pytest.mark.parametrize("page", list(filter(python_blocks, PAGES)), ids=lambda p: p.name)
+def name(page):
+    return str(page.relative_to(ROOT))
+
+
+def is_printed(line, output):
+    """Whether some line of the output has these words, and these numbers to their last digit."""
+    shown = re.findall(NUMBER, line)
+    found = re.search(f"({NUMBER})".join(map(re.escape, re.split(NUMBER, line))), output)
+    return found and all(
+        abs(float(a) - float(b)) < 1.5 * 10 ** -len(a.partition(".")[2])
+        for a, b in zip(shown, found.groups(), strict=True)
+    )
+
+
+@pytest.mark.parametrize("page", list(filter(blocks, PAGES)), ids=name)
 def test_examples_run(page, tmp_path):
-    (tmp_path / "page.py").write_text("\n".join(python_blocks(page)))
+    (tmp_path / "page.py").write_text("\n".join(blocks(page)))
     done = subprocess.run([sys.executable, "page.py"], cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
+    for line in "".join(blocks(page, "output")).splitlines():
+        assert any(is_printed(line, x) for x in done.stdout.splitlines()), done.stdout
+    if page.parent.name == "tutorials":
+        assert "Warning" not in done.stderr
+        (picture,) = tmp_path.glob("*.png")
+        assert f"(../images/{picture.name})" in page.read_text()
+
+
+def test_the_first_input_file_gives_what_the_first_script_does(tmp_path):
+    page = ROOT / "docs" / "first-steps.md"
+    (tmp_path / "dimer.toml").write_text(*blocks(page, "toml"))
+    job = hx.read_input(tmp_path / "dimer.toml")
+    result = hx.converge(job.model, job.initial_state, job.times, **job.settings)
+    line = f"acceptor after 1 ps: {result.populations[-1, 1]:.2f}, converged: {result.converged}"
+    assert is_printed(blocks(page, "output")[0].strip(), line)
 
 
 @pytest.mark.parametrize("script", SCRIPTS, ids=lambda p: p.name)
@@ -49,7 +81,7 @@ def anchors(page):
     return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
+@pytest.mark.parametrize("page", PAGES, ids=name)
 def test_links_lead_somewhere(page):
     for path, anchor in re.findall(r"\]\((?!http)([\w./-]*)(?:#([^)\s]*))?\)", prose(page)):
         target = page.parent / path if path else page
@@ -59,4 +91,9 @@ def test_links_lead_somewhere(page):
 
 def test_the_readme_lists_every_page():
     readme = PAGES[0].read_text()
-    assert [page.name for page in PAGES[1:] if str(page.relative_to(ROOT)) not in readme] == []
+    assert [name(page) for page in PAGES[1:] if name(page) not in readme] == []
+
+
+def test_the_api_page_has_every_public_name():
+    listed = re.findall(r"^::: heomx\.(\w+)$", (ROOT / "docs" / "api.md").read_text(), re.MULTILINE)
+    assert sorted(listed) == sorted(hx.__all__)

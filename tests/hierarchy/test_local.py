@@ -194,6 +194,12 @@ def test_baths_on_a_thousand_sites_take_no_matrices():
     )
 
 
+@pytest.mark.parametrize("form", [list, tuple, np.array])
+def test_a_diagonal_coupling_may_be_any_sequence(form):
+    bath = hx.Bath(form([0, 1, 0.5]), hx.Debye(1, 1), temperature=1)
+    assert np.array_equal(bath.coupling, np.diag([0, 1, 0.5]))
+
+
 def test_couplings_held_as_diagonals_serve_whole_ados_too():
     model = on_sites(chain(34, 50))
     turn = np.linalg.eigh(model.hamiltonian)[1]

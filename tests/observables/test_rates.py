@@ -185,3 +185,11 @@ def test_refusals():
         hx.HEOM(hx.Model(SX + SZ)).rates()
     with pytest.raises(ValueError, match="drives has no long-time limit"):
         solver(qubit(drives=[hx.Drive(SX, np.cos)])).integral(UP)
+
+
+def test_a_negative_rate_from_coarse_settings_is_not_blamed_on_coherence():
+    solvent = hx.Bath([0, 1], hx.Debye(6, 0.5), temperature=1)
+    downhill = hx.HEOM(hx.Model([[0, 0.1], [0.1, -4]], solvent), hx.Pade(0), hx.Depth(25), hx.TL2())
+    with pytest.warns(hx.UnphysicalWarning, match="too coarse for so small a rate"):
+        matrix = downhill.rates()
+    assert matrix[0, 1] < 0 < matrix[1, 0]

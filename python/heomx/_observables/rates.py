@@ -15,7 +15,7 @@ from heomx._hierarchy.problem import Problem
 from heomx._observables.integral import Relaxation
 from heomx._physics.model import Model
 from heomx._support.checks import as_choice, as_matrix
-from heomx._support.errors import describe, warn
+from heomx._support.errors import UnphysicalWarning, describe, warn
 from heomx._support.types import ComplexArray, RealArray
 
 POOR = 0.05  # in a population, or as a share of a state's rate of decay
@@ -65,11 +65,18 @@ def rates(
     deviation = float(np.abs(exact - np.linalg.solve(one - matrix / fastest, one[first])).max())
     shares = matrix * (1 - one) / np.maximum(decays, 1e-6 * fastest * (decays < tol * fastest))
     to, source = np.unravel_index(shares.argmin(), shares.shape)
+    negative = f"the rate from {names[source]!r} to {names[to]!r} is negative"
+    is_negative, end = bool(shares.min() < -POOR), limits[to, source]
+    if is_coarse := is_negative and bool(end < -100 * relaxation.tol):
+        warn(
+            f"{negative}, as {names[to]!r} ends with the population {end:.2g}. The settings are "
+            "too coarse for so small a rate. Raise the truncation or the decomposition's terms.",
+            UnphysicalWarning,
+        )
     faults = [
         f"from {names[first]!r} the populations are off by about {deviation:.2g} over its lifetime"
         * (deviation > POOR),
-        f"the rate from {names[source]!r} to {names[to]!r} is negative"
-        * bool(shares.min() < -POOR),
+        negative * (is_negative and not is_coarse),
     ]
     if fault := ", and ".join(filter(None, faults)):
         warn(

@@ -61,7 +61,7 @@ class Exponents(ByValue):
 class Bath(ByValue):
     """A harmonic bath that acts on the system through the Hermitian matrix `coupling`.
 
-    A diagonal coupling may be given as its diagonal alone, in a one-dimensional array, or as a
+    A diagonal coupling may be given as its diagonal alone, in a list or an array, or as a
     scipy.sparse matrix. Beside the coupling, give one of these:
 
     spectral_density: a density or any function of frequency, with a `temperature`.

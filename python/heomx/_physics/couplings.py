@@ -1,5 +1,6 @@
 """A bath's coupling in compact form: a large diagonal one is held as its diagonal alone."""
 
+from numbers import Number
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,8 @@ def as_coupling(value: MatrixLike, name: str) -> ComplexArray:
 
 def _diagonal_of(value: MatrixLike, name: str) -> RealArray | None:
     """If that can be told without making a matrix."""
+    if isinstance(value, list | tuple) and all(isinstance(x, Number) for x in value):
+        value = np.array(value)
     if hasattr(value, "toarray") or isinstance(value, np.ndarray):
         matrix: Any = value
         if matrix.ndim == 1 and matrix.size:

@@ -31,7 +31,7 @@ class UnphysicalWarning(RuntimeWarning):
 
 
 class ConvergenceWarning(RuntimeWarning):
-    """`converge` ran out of time or memory before it reached its tolerance."""
+    """`converge`, `converge_on` or `average` met a limit before it reached its tolerance."""
 
 
 def describe(value: object) -> str:
