@@ -135,7 +135,7 @@ def test_dipole_couplings():
     found = hx.exciton_hamiltonian([1, 2, 3], positions, [[0, 0, 2], [0, 0, 3], [0, 0, -1]], UNITS)
     expected = np.array([[0, 6, 4], [6, 0, 1.5 / 8**0.5], [4, 1.5 / 8**0.5, 0]]) * unit
     np.testing.assert_allclose(found, expected + np.diag([1, 2, 3]), rtol=1e-6)
-    options = {"length": "nm", "permittivity": 2, "dipole_moment": 3}
+    options = {"length_unit": "nm", "permittivity": 2, "dipole_moment": 3}
     in_ev = hx.exciton_hamiltonian(
         0, positions / 10, np.ones((3, 3)) * [0, 7, 0], hx.Units("eV", "fs"), **options
     )

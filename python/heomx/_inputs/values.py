@@ -255,7 +255,7 @@ class _Excitons(Section):
     energies: Any
     positions: Any
     dipoles: Any
-    length: str = "angstrom"
+    length_unit: str = "angstrom"
     permittivity: float = 1.0
     dipole_moment: float | None = None
 

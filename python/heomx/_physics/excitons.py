@@ -18,7 +18,7 @@ def exciton_hamiltonian(
     dipoles: ArrayLike,
     units: Units | None = None,
     *,
-    length: str = "angstrom",
+    length_unit: str = "angstrom",
     permittivity: float = 1.0,
     dipole_moment: float | None = None,
 ) -> RealArray | ComplexArray:
@@ -27,7 +27,7 @@ def exciton_hamiltonian(
     H_ab = [μ_a · μ_b - 3 (μ_a · n)(μ_b · n)] / (4π ε₀ ε r³),  with r n = r_a - r_b
 
     energies: one for each site, or one for all.
-    positions: (sites, 3), in the unit `length`, which is "angstrom", "nm" or "bohr".
+    positions: (sites, 3), in `length_unit`, which is "angstrom", "nm" or "bohr".
     dipoles: the transition dipoles (sites, 3), in debye.
     units: those of the model. Without them 4π ε₀ = 1, and no number has a unit.
     permittivity: ε, the relative permittivity that screens the couplings.
@@ -51,9 +51,10 @@ def exciton_hamiltonian(
     a, b = np.unravel_index(distances.argmin(), distances.shape)
     if (nearest := distances[a, b]) == 0:
         raise ValueError(f"the sites {a + 1} and {b + 1}, counted from 1, have the same position")
-    metres = _METRES[as_choice(length, "length", _METRES)]
+    metres = _METRES[as_choice(length_unit, "length_unit", _METRES)]
     if units is not None and nearest * metres < _CLOSEST:
-        warn(f"two sites are only {nearest:.3g} {length} apart; is that the unit of the positions?")
+        gap = f"{nearest:.3g} {length_unit}"
+        warn(f"two sites are only {gap} apart; is that the unit of the positions?")
     along = np.einsum("ai,abi->ab", mu, apart) / distances
     couplings = (mu @ mu.T + 3 * along * along.T) / distances**3
     factor = _coulomb(units, metres) / as_positive(permittivity, "permittivity")
