@@ -97,3 +97,9 @@ def test_bad_values(message):
 def test_bad_types(message):
     with pytest.raises(TypeError, match=message):
         TYPE_ERRORS[message]()
+
+
+@pytest.mark.parametrize("run", [evolve, lambda rho0, times: hx.converge(qubit(), rho0, times)])
+def test_a_lone_time_is_not_taken_for_the_end_in_silence(run):
+    with pytest.warns(RuntimeWarning, match=r"did you mean times=\[0, 50\]"):
+        assert run(UP, 50).times == [50]

@@ -18,7 +18,7 @@ from heomx._hierarchy.state import State, as_initial, needed_parts, product_stat
 from heomx._hierarchy.trajectory import Trajectory
 from heomx._hierarchy.validity import find_unphysical
 from heomx._physics.drive import core_drives
-from heomx._support.checks import as_choice, as_operator, as_times, as_tolerance, is_hermitian
+from heomx._support.checks import as_choice, as_operator, as_run_times, as_tolerance, is_hermitian
 from heomx._support.errors import InstabilityError, UnphysicalWarning, describe, warn
 from heomx._support.progress import Progress
 from heomx._support.ram import allocating
@@ -48,7 +48,7 @@ class Run:
         self.problem = problem = problem.for_state(rho0)
         model, layout, d = problem.model, problem.layout, problem.model.dimension
         start = as_initial(rho0, "rho0", layout, d)
-        self.times = as_times(times)
+        self.times = as_run_times(times)
         self.observables = _observables(observables, d)
         self.tol = as_tolerance(tol)
         self.propagator = as_choice(propagator, "propagator", PROPAGATORS)

@@ -17,7 +17,13 @@ from heomx._studies.common_noise import without_common_noise
 from heomx._studies.search import Answer, Search
 from heomx._studies.tasks import Dynamics, Measurement
 from heomx._studies.trials import Trials
-from heomx._support.checks import as_non_negative, as_operator, as_positive, as_times, as_tolerance
+from heomx._support.checks import (
+    as_non_negative,
+    as_operator,
+    as_positive,
+    as_run_times,
+    as_tolerance,
+)
 from heomx._support.errors import ConvergenceWarning, describe, warn
 from heomx._support.types import MatrixLike, PathLike
 
@@ -78,7 +84,12 @@ def converge(
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """What `converge_on` found. `error_estimate` is relative to the largest of |`value`|."""
+    """What `converge_on` found.
+
+    value: the array that `measure` returned at the chosen settings.
+    error_estimate: its largest error, relative to its largest magnitude.
+    converged, settings, history: as in a `Result` of `converge`.
+    """
 
     value: NDArray[Any]
     error_estimate: float
@@ -150,7 +161,7 @@ def dynamics_task(
             if not x.exponents and x.kind == "hermitian"
         }
         drop_common_noise = any(map(is_structured, sources))
-    start, outputs = as_operator(rho0, "rho0", model.dimension), as_times(times)
+    start, outputs = as_operator(rho0, "rho0", model.dimension), as_run_times(times)
     model = without_common_noise(model) if drop_common_noise else model
     return Dynamics(model, start, outputs, observables, as_tolerance(tol) / 100, progress)
 

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from heomx._support.errors import describe
+from heomx._support.errors import describe, warn
 from heomx._support.types import ComplexArray, MatrixLike, RealArray
 
 _T = TypeVar("_T")
@@ -124,6 +124,14 @@ def as_times(value: object, name: str = "times") -> RealArray:
         raise ValueError(
             f"{name} must increase, but {name}[{i + 1}] = {times[i + 1]:g} follows {times[i]:g}"
         )
+    return times
+
+
+def as_run_times(value: object) -> RealArray:
+    """The output times of a run, which starts at the first. A lone number looks like its end."""
+    times = as_times(value)
+    if isinstance(value, numbers.Real) and (time := times[0]):
+        warn(f"a run starts at its first time, so nothing moves; did you mean times=[0, {time:g}]?")
     return times
 
 
