@@ -17,6 +17,7 @@ from heomx._cli.outputs import Outputs
 from heomx._cli.status import say
 from heomx._hierarchy.trajectory import Trajectory
 from heomx._inputs.reading import Input
+from heomx._physics.model import bandwidth_of
 from heomx._solver import HEOM
 from heomx._storage.object_trees import to_tree
 from heomx._storage.tables import Table
@@ -112,7 +113,7 @@ def _scales(name: str, source: Input) -> dict[str, Any]:
         span += float(np.ptp(source.times))
     for key in ("t2", "waiting_times"):
         span += float(getattr(section, key, [0])[-1])
-    energy = np.ptp(np.linalg.eigvalsh(model.hamiltonian))
+    energy = bandwidth_of(model)
     current = _LEAST_CURRENT * energy / model.hbar
     floors = {"currents": current, "heat_currents": current * energy}
     return {"horizon": span or None, "floor": floors.get(name, 0.0)}

@@ -12,7 +12,7 @@ from heomx._hierarchy.layout import BathTerms, Layout, Origin
 from heomx._hierarchy.local import Local
 from heomx._physics.couplings import whole
 from heomx._physics.lead import Lead
-from heomx._physics.model import Model
+from heomx._physics.model import Model, bandwidth_of
 
 
 def origin(model: Model, settings: dict[str, Any]) -> Origin:
@@ -30,7 +30,7 @@ def origin(model: Model, settings: dict[str, Any]) -> Origin:
     numbers: list[Any] = [boltzmann * (bath.temperature or 0) for bath in model.baths]
     numbers += [bath.chemical_potential for bath in model.baths if isinstance(bath, Lead)]
     if any(isinstance(scheme, Fit) for _, scheme in baths):
-        numbers.append(np.ptp(np.linalg.eigvalsh(model.hamiltonian)))
+        numbers.append(bandwidth_of(model))
     # Which modes leads share depends on their couplings.
     numbers += [bath.compact_coupling for bath in model.baths if isinstance(bath, Lead)]
     if isinstance(truncation, Importance | Local):

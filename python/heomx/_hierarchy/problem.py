@@ -20,7 +20,7 @@ from heomx._hierarchy.sharing import with_shared_modes
 from heomx._hierarchy.state import State
 from heomx._hierarchy.truncations import Depth, FrequencyCutoff, Truncation
 from heomx._physics.couplings import levels_of
-from heomx._physics.model import Model
+from heomx._physics.model import Model, bandwidth_of
 from heomx._support.checks import as_count, as_operator, as_positive
 from heomx._support.errors import describe, warn
 from heomx._support.mpi import MpiRanks, ranks_of
@@ -92,7 +92,7 @@ class Problem:
         if model.has_paired_baths and isinstance(truncation, Local):
             raise ValueError("Local takes no leads or rotating-wave baths; use Importance or Depth")
         self.truncation = truncation
-        bandwidth = float(np.ptp(np.linalg.eigvalsh(model.hamiltonian)))
+        bandwidth = bandwidth_of(model)
         cutoff = truncation.rate if isinstance(truncation, FrequencyCutoff) else None
         self.expansions = tuple(
             expand(

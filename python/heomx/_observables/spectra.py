@@ -19,6 +19,7 @@ from heomx._hierarchy.validity import NEGATIVE
 from heomx._observables import fourier
 from heomx._observables.steady_state import steady_state
 from heomx._physics import quadrature
+from heomx._physics.model import bandwidth_of
 from heomx._support.blas import serial_blas
 from heomx._support.checks import (
     as_complex,
@@ -62,9 +63,7 @@ def _bath_widths(problem: Problem) -> list[float]:
 
 def rough_width(problem: Problem) -> float:
     """Of the whole spectrum."""
-    return float(
-        max([np.ptp(np.linalg.eigvalsh(problem.model.hamiltonian)), *_bath_widths(problem)])
-    )
+    return float(max([bandwidth_of(problem.model), *_bath_widths(problem)]))
 
 
 def time_limit(

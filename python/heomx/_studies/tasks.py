@@ -15,7 +15,7 @@ from heomx._hierarchy.propagation import Run
 from heomx._hierarchy.truncations import Depth
 from heomx._hierarchy.validity import find_unphysical
 from heomx._physics.couplings import levels_of
-from heomx._physics.model import Model
+from heomx._physics.model import Model, bandwidth_of
 from heomx._solver import HEOM
 from heomx._studies.aggregates import scouting_times
 from heomx._studies.levels import Plan
@@ -159,7 +159,7 @@ def _lifetime(model: Model) -> float:
     model = Model(model.hamiltonian, [x for x in model.baths if x.kind == "hermitian"], model.units)
     expansions = Problem(model, Fit(terms=0), Depth(0), None).expansions
     if not (first := max((x.horizon or 0 for x in expansions), default=0)):
-        return model.hbar / (np.ptp(np.linalg.eigvalsh(model.hamiltonian)) / 40 or 1)
+        return model.hbar / (bandwidth_of(model) / 40 or 1)
     times = first * 2.0 ** np.arange(5)
     lost = {x: x.dephasing(times / model.hbar)[1] for x in set(expansions)}
     spreads = (np.ptp(levels_of(bath.compact_coupling)) for bath in model.baths)

@@ -16,7 +16,7 @@ from heomx._hierarchy.sectors import Sectors
 from heomx._hierarchy.state import State, product_state, state_of
 from heomx._hierarchy.truncations import Depth
 from heomx._hierarchy.validity import find_unphysical
-from heomx._physics.model import Jump, Model
+from heomx._physics.model import Jump, Model, bandwidth_of
 from heomx._result import Result
 from heomx._support.checks import as_complex
 from heomx._support.errors import SolveError, UnphysicalWarning, warn
@@ -44,7 +44,7 @@ class QutipProblem(Problem):
         """About the largest rate or frequency in the hierarchy."""
         assert isinstance(self.truncation, Depth)
         rate = max((np.abs(bath.rates).max() for bath in self.layout.baths), default=0)
-        bandwidth = np.ptp(np.linalg.eigvalsh(self.model.hamiltonian))
+        bandwidth = bandwidth_of(self.model)
         return float(bandwidth + self.truncation.levels * rate)
 
     def remedy(self) -> str:
