@@ -16,7 +16,7 @@ namespace {
 // Numbers in a state, below which starting threads takes longer than the set-up.
 constexpr std::size_t least_for_threads = 2000;
 
-const Options& checked(const Options& options) {
+Options checked(const Options& options) {
   check_options(options);
   return options;
 }

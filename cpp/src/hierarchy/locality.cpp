@@ -10,7 +10,7 @@
 namespace heomx::detail {
 namespace {
 
-constexpr std::int64_t whole = 1 << 28;  // A cost of 1.
+constexpr std::int64_t whole = 1U << 28U;  // A cost of 1.
 constexpr std::int64_t too_far = 2 * whole;
 
 std::int64_t to_units(double cost) {

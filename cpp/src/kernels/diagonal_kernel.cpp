@@ -198,8 +198,9 @@ class DiagonalKernel final : public FaceKernel {
     const std::vector<std::size_t> firsts = first_equal_baths(space.model.baths);
     order_.resize(firsts.size());
     std::iota(order_.begin(), order_.end(), 0U);
-    std::stable_sort(order_.begin(), order_.end(),
-                     [&](std::uint32_t a, std::uint32_t b) { return firsts[a] < firsts[b]; });
+    std::sort(order_.begin(), order_.end(), [&](std::uint32_t a, std::uint32_t b) {
+      return std::pair(firsts[a], a) < std::pair(firsts[b], b);
+    });
     data_.bath_order = order_.data();
     for (const Bath& bath : space.model.baths) {
       const std::size_t sites = sites_of(bath.coupling).size();

@@ -200,7 +200,8 @@ SiteEquations::SiteEquations(Team& team, const simd::Table& simd, const System& 
   if (&system.right() != &system.left())
     right_.emplace(team, simd, system.right(), smoothness(system), accuracy_);
   if (system.closure.correction != Correction::none)
-    closure_.emplace(left_.baths, system.closure, left_.weights.nodes(), right().weights.nodes());
+    closure_ = std::make_unique<ClosureTerms>(left_.baths, system.closure, left_.weights.nodes(),
+                                              right().weights.nodes());
   for (const Bath& bath : left_.baths)
     first_mode_.push_back(first_mode_.back() + bath.exponents.size());
 }

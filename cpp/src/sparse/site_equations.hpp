@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstddef>
+#include <memory>
 #include <optional>
 #include <vector>
 
@@ -50,7 +51,7 @@ class SiteEquations {
   Neighbours neighbours_;
   Side left_;
   std::optional<Side> right_;
-  std::optional<ClosureTerms> closure_;
+  std::unique_ptr<ClosureTerms> closure_;
   std::vector<std::size_t> first_mode_, first_equal_;
 };
 

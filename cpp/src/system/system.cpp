@@ -124,8 +124,8 @@ void System::suit_kernel(Kernel wanted) {
   if (wanted != Kernel::dense) diagonal_left = with_diagonal_couplings(left_);
   if (diagonal_left && right_) diagonal_right = with_diagonal_couplings(*right_);
   if (diagonal_left && (diagonal_right || !right_)) {
-    choice = choose_kernel(diagonal_left->model, (right_ ? diagonal_right : diagonal_left)->model,
-                           shape.packed, closure, wanted);
+    const Model& right_model = diagonal_right ? diagonal_right->model : diagonal_left->model;
+    choice = choose_kernel(diagonal_left->model, right_model, shape.packed, closure, wanted);
   } else {
     choice = choose_kernel(left_.model, right().model, shape.packed, closure, wanted);
     diagonal_left.reset();
