@@ -79,6 +79,7 @@ nav:
       - api.md
   - How it works:
       - theory.md
+      - algorithms.md
       - accuracy.md
       - paper.md
       - performance.md
