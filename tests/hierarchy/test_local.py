@@ -179,6 +179,18 @@ def test_a_run_that_outgrows_its_sizes_is_warned_of():
         stored_run().evolve(np.eye(33)[20], [0, 5])
 
 
+@pytest.mark.parametrize(
+    "compute",
+    [hx.HEOM.steady_state, hx.HEOM.rates, lambda solver: solver.dynamical_map([0, 10])],
+    ids=["steady state", "rates", "map"],
+)
+def test_so_is_whatever_else_sizes_were_not_made_for(compute):
+    local = hx.Local(1e-3, np.diag([1, 1e-4, 1e-4]))
+    with pytest.warns(RuntimeWarning) as caught:
+        compute(hx.HEOM(on_sites(chain(3, 50)), hx.Pade(0), local, hx.TL2()))
+    assert any("Local was given the size" in str(warning.message) for warning in caught)
+
+
 def test_baths_on_a_thousand_sites_take_no_matrices():
     tracemalloc.start()
     baths = [hx.Bath(np.arange(1000) == j, DEBYE, 300) for j in range(1000)]

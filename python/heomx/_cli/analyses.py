@@ -11,7 +11,7 @@ from heomx._cli import optical
 from heomx._cli.kinetics import integral_table, map_table, rates_table
 from heomx._hierarchy.state import State
 from heomx._hierarchy.trajectory import Trajectory
-from heomx._inputs import schema
+from heomx._inputs import analysis_sections
 from heomx._inputs.reading import Input
 from heomx._observables.rates import as_groups
 from heomx._solver import HEOM
@@ -39,7 +39,7 @@ class Solved:
 
     @cached_property
     def steady(self) -> State:
-        options = self.source.sections.steady_state or schema.SteadyState()
+        options = self.source.sections.steady_state or analysis_sections.SteadyState()
         return self.solver.steady_state(options.tol, options.max_iterations)
 
     def state(self, choice: Any) -> Any:
@@ -77,7 +77,7 @@ def _steady_state(solved: Solved) -> Table:
     return state_table(solved.source, solved.steady.rho, residual=solved.steady.residual)
 
 
-def _heat_currents(section: schema.Currents, solved: Solved) -> Table:
+def _heat_currents(section: analysis_sections.Currents, solved: Solved) -> Table:
     source = solved.source
     time = None if source.times is None else source.times[-1]
     currents = solved.solver.heat_currents(solved.state(section.state), time)
@@ -87,14 +87,14 @@ def _heat_currents(section: schema.Currents, solved: Solved) -> Table:
     return Table(name, "bath", baths, {name: currents}, {"state": section.state})
 
 
-def _currents(section: schema.Currents, solved: Solved) -> Table:
+def _currents(section: analysis_sections.Currents, solved: Solved) -> Table:
     currents = solved.solver.currents(solved.state(section.state))
     name = f"current (particles per {solved.source.model.unit_names[1]})"
     baths = np.arange(1, len(currents) + 1).astype(str)
     return Table(name, "bath", baths, {name: currents}, {"state": section.state})
 
 
-def _density_of_states(section: schema.DensityOfStates, solved: Solved) -> Table:
+def _density_of_states(section: analysis_sections.DensityOfStates, solved: Solved) -> Table:
     q, w, energy = section.operator, section.frequencies, solved.source.model.unit_names[0]
     columns: dict[str, Any] = {
         "density of states": solved.solver.density_of_states(q, w, solved.steady, section.tol)
@@ -103,7 +103,7 @@ def _density_of_states(section: schema.DensityOfStates, solved: Solved) -> Table
     return Table(name, axis, w, columns, {"operator": q})
 
 
-def _correlation(section: schema.Correlation, solved: Solved) -> Table:
+def _correlation(section: analysis_sections.Correlation, solved: Solved) -> Table:
     times = section.time
     options = {"tol": solved.source.options["tol"]} if solved.source.options else {}
     state = solved.state(section.state)
@@ -113,7 +113,7 @@ def _correlation(section: schema.Correlation, solved: Solved) -> Table:
     return Table("correlation function", axis, times, {section.name: values}, details)
 
 
-def _spectra(section: schema.Spectra, solved: Solved) -> Table:
+def _spectra(section: analysis_sections.Spectra, solved: Solved) -> Table:
     solver, arguments = solved.solver, (section.dipoles, section.frequencies)
     options = section.model_dump(include={"lorentzian", "gaussian", "tol", "max_time"})
     if solved.source.converges:  # the search takes this error for negligible

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from heomx._hierarchy.problem import Problem
-from heomx._inputs import schema
+from heomx._inputs import analysis_sections
 from heomx._inputs.reading import Input
 from heomx._observables import pulse_sequences
 from heomx._solver import HEOM
@@ -14,7 +14,7 @@ from heomx._storage.tables import Table
 THIRD_ORDER = "response", "spectra_2d", "pump_probe"
 
 
-def circular_dichroism(section: schema.CircularDichroism, solver: HEOM) -> Table:
+def circular_dichroism(section: analysis_sections.CircularDichroism, solver: HEOM) -> Table:
     arguments, energy = dict(section), solver.model.unit_names[0]
     columns: dict[str, Any] = {"circular dichroism": solver.circular_dichroism(**arguments)}
     points, quantity = arguments.pop("frequencies"), f"rotational lineshape (per {energy})"

@@ -51,7 +51,7 @@ def optical_coherences(excited: Problem, states: int, transposed: bool = False) 
     """The problem of so many d×1 blocks |e⟩⟨g|, not yet built. In its model, g comes last."""
     require_optical(excited.model)
     d = excited.model.dimension
-    rule = _optical_rule(excited.layout.rule, np.zeros(d)) if excited.layout.is_local else None
+    rule = _optical_rule(excited.layout.rule, np.zeros(d)) if excited.layout.has_supports else None
     problem = excited.with_model(_mapped(excited.model, lambda x: np.pad(x, (0, 1))), rule)
     problem.block = _core.Block(range(d), [d], states, transposed)
     return problem
@@ -112,7 +112,7 @@ def ground_state(excited: Problem, rule: Rule) -> Problem:
 def beside_thermal_baths(problem: Problem, root: ComplexArray) -> ComplexArray:
     """This rank's ADOs, all zero but for ρ's blocks `root`, (states, rows, columns)."""
     layout = problem.layout
-    first = root.reshape(len(root), -1).T if layout.is_local else root[None]
+    first = root.reshape(len(root), -1).T if layout.has_supports else root[None]
     ados = np.zeros((layout.part_shape(1)[0], *first.shape[1:]), complex)
     if layout.share[0] == 0 and len(ados):
         ados[: len(first)] = first
@@ -150,7 +150,7 @@ def advance(
     time reached.
     """
     shape = ados.shape[1 if problem.block else 2 :]
-    if problem.layout.is_local:  # (elements, states), of optical coherences
+    if problem.layout.has_supports:  # (elements, states), of optical coherences
         shape = ados.shape[1], problem.model.dimension - 1, 1
     out = np.empty((len(times), *shape), complex)
     with allocating("propagating"):

@@ -122,13 +122,13 @@ class Layout:
         return self.hierarchy.partner_offsets()
 
     @property
-    def is_local(self) -> bool:
+    def has_supports(self) -> bool:
         """Whether ADOs keep only some elements, so that a packed part is one list of them."""
         return self.sectors is not None or (self.rule.kind == "local" and self.modes > 0)
 
     @property
     def dimension(self) -> int:
-        """d, for a hierarchy that `is_local`."""
+        """d, for a hierarchy that `has_supports`."""
         return len(self.sectors.charges) if self.sectors else self.rule.value.distances.shape[1]
 
     def within(self, sectors: Sectors) -> "Layout":
@@ -162,21 +162,21 @@ class Layout:
 
     def part_shape(self, dimension: int) -> tuple[int, ...]:
         """Of this rank's share of one part of a packed state."""
-        if self.is_local:
+        if self.has_supports:
             return self.supports.cells.shape
         return self.hierarchy.local_size, dimension, dimension
 
     @property
     def share(self) -> tuple[int, int]:
         """Where that share starts along its first axis, and the length of all ranks' together."""
-        if self.is_local:
+        if self.has_supports:
             return self.supports.first, self.supports.total
         return self.hierarchy.first, self.hierarchy.size
 
     def ado(self, packed: RealArray, position: int, dimension: int) -> ComplexArray:
         """One ADO of this rank, with zeros for the elements that it does not keep."""
         pair = position, position + int(self.partner_offsets[position])
-        if not self.is_local:
+        if not self.has_supports:
             return unpack(*(packed[:, n] for n in pair))
         whole, (*_, offsets, cells) = np.zeros((2, len(packed), dimension**2)), self.supports
         for one, n in zip(whole, pair, strict=True):
@@ -217,12 +217,12 @@ class Layout:
         """The two-part state of complex ADOs: Z_n = ((1 - i) ρ_n + (1 + i) ρ_n̄ᵀ) / 2."""
         partners = ados[np.arange(len(ados)) + self.partner_offsets]
         z = (0.5 - 0.5j) * ados + (0.5 + 0.5j) * partners.mT
-        z = z.reshape(len(z), -1)[self.places] if self.is_local else z
+        z = z.reshape(len(z), -1)[self.places] if self.has_supports else z
         return np.ascontiguousarray([z.real, z.imag])
 
     def unpack(self, packed: RealArray) -> ComplexArray:
         """The complex ADOs of a packed state, with zeros for the elements that are not kept."""
-        if self.is_local:
+        if self.has_supports:
             kept, d = packed, self.dimension
             with allocating("making every ADO whole"):
                 packed = np.zeros((len(kept), self.hierarchy.local_size, d, d))

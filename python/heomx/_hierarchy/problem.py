@@ -244,7 +244,7 @@ class Problem:
     @property
     def n_elements(self) -> int:
         layout = self.layout
-        return layout.share[1] * (1 if layout.is_local else self.model.dimension**2)
+        return layout.share[1] * (1 if layout.has_supports else self.model.dimension**2)
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -272,7 +272,7 @@ class Problem:
             return "more than 1e+308 ADOs"
         exact = self.estimate.exact and count < 1e15
         size = f"{count:,.0f} ADO{'s' * (count != 1)}" if exact else f"about {count:.2g} ADOs"
-        if not self.layout.is_local:
+        if not self.layout.has_supports:
             return size
         return f"{self.estimate.n_elements:{',.0f' if exact else '.2g'}} elements in {size}"
 

@@ -44,7 +44,7 @@ class State:
 
     @property
     def n_ados(self) -> int:
-        counted = self.layout.ranks.size == 1 and not self.layout.is_local
+        counted = self.layout.ranks.size == 1 and not self.layout.has_supports
         return self.packed.shape[1] if counted else self.layout.hierarchy.size
 
     @property
@@ -207,7 +207,7 @@ def state_of(
     packed: RealArray, layout: Layout, scale: float, physical: bool, residual: float | None = None
 ) -> State:
     """A packed state with its ρ read off. Under MPI, every rank must ask."""
-    d = layout.dimension if layout.is_local else packed.shape[-1]
+    d = layout.dimension if layout.has_supports else packed.shape[-1]
     parts = np.zeros((len(packed), d, d))
     if layout.ranks.size == 1 or (layout.hierarchy.first == 0 and layout.hierarchy.local_size):
         parts[:] = packed.reshape(len(parts), -1)[:, : d * d].reshape(parts.shape)

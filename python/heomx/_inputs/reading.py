@@ -9,7 +9,7 @@ from typing import Any
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from heomx._inputs import schema
+from heomx._inputs import model_sections, schema
 from heomx._inputs.bundled import bundled_model, bundled_models
 from heomx._inputs.toml_document import Document, Keys
 from heomx._inputs.values import Context, KeyFault, blaming
@@ -88,7 +88,7 @@ def _build_all(file: schema.File, name: str) -> list[list[Any]]:
 def _settings(file: schema.File, baths: list[list[Any]]) -> dict[str, Any]:
     method = file.method
     settings = {name: getattr(method, name) for name in ("decomposition", "truncation", "closure")}
-    sections: list[schema.Baths | schema.Leads] = [*file.baths, *file.leads]
+    sections: list[model_sections.Baths | model_sections.Leads] = [*file.baths, *file.leads]
     if any(section.decomposition for section in sections):
         settings["decomposition"] = [
             section.decomposition or method.decomposition

@@ -10,6 +10,7 @@ from contextlib import closing
 
 import numpy as np
 
+from heomx._hierarchy.local import warn_if_outgrown
 from heomx._hierarchy.problem import Problem
 from heomx._hierarchy.propagation import Action, check_report, warn_of_errors
 from heomx._hierarchy.trajectory import Trajectory
@@ -159,5 +160,6 @@ class _Map:
                 f"t = {time}, so it is not converged. {problem.remedy()}",
                 UnphysicalWarning,
             )
+        warn_if_outgrown(problem.truncation, np.ones((1, d, d), complex), 1.0)
         start, span = np.full((d, d), 1 / d, complex), self.times[-1] * model.hbar
         warn_of_errors(problem, start[None], span, self.error, self.tol)

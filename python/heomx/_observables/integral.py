@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from heomx._hierarchy.linear import solve
+from heomx._hierarchy.local import warn_if_outgrown
 from heomx._hierarchy.problem import Problem
 from heomx._hierarchy.state import State, as_initial, product_state, state_of
 from heomx._observables.steady_state import NotUniqueError, steady_state
@@ -42,6 +43,7 @@ class Relaxation:
     def follow(self, start: State | ComplexArray) -> tuple[ComplexArray, ComplexArray]:
         """ρ(∞) and the integral, in the model's time unit."""
         state = start if isinstance(start, State) else product_state(start, self.problem.layout)
+        warn_if_outgrown(self.problem.truncation, state.rho[None], state.scale)
         if self.steady is None:
             limit, area = self._implicit_steps(state.packed)
         else:

@@ -96,7 +96,7 @@ class Sample:
         if model.drives:
             raise ValueError("a model with drives has no third-order response: leave them out")
         require_optical(problem.model)
-        if problem.layout.is_local:
+        if problem.layout.has_supports:
             raise NeedsWholeAdos(
                 "the third-order response needs whole ADOs, which Local does not keep; "
                 "truncate by Depth, FrequencyCutoff or Importance"

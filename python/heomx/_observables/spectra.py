@@ -145,7 +145,7 @@ class Spectrum:
     def emission(self, state: object) -> RealArray:
         layout, excited = self.problem.layout, self.excited
         # Importance looks at the model, and so may choose otherwise beside the ground state.
-        differs = layout.rule != excited.layout.rule and not layout.is_local
+        differs = layout.rule != excited.layout.rule and not layout.has_supports
         if state is None:
             if differs:
                 excited = excited.with_layout(replace(excited.layout, rule=layout.rule))
@@ -165,7 +165,7 @@ class Spectrum:
                 "leave state out, or truncate by Depth or FrequencyCutoff"
             )
         require_hierarchy(state, stored, len(self.dipoles), "state")
-        if layout.is_local:
+        if layout.has_supports:
             self.problem, ados = blocks.local_emission(self.problem.build(), state, self.dipoles)
         else:
             self.problem = self.problem.build().with_layout(stored)
