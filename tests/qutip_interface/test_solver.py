@@ -261,7 +261,7 @@ def test_heomsolve():
 
 
 def test_every_public_name_is_there():
-    assert sorted(ours.__all__) == sorted(heom.__all__)
+    assert sorted(ours.__all__) == sorted([*heom.__all__, "superoperator"])
     assert all(hasattr(ours, name) for name in ours.__all__)
     mine, theirs = both()
     assert {name for name in dir(theirs) if name[0] != "_"} - set(dir(mine)) == {"add_integrator"}

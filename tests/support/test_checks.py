@@ -1,5 +1,7 @@
 """Unusual input that must work."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 import qutip
@@ -87,7 +89,8 @@ def test_depth_zero_without_a_closure_is_unitary(propagator):
 @propagators
 @pytest.mark.parametrize("times", [2.5, [2.5], [0]])
 def test_single_output_time(times, propagator):
-    result = solver().evolve(UP, times, {"z": SZ}, propagator=propagator)
+    with nullcontext() if np.ndim(times) else pytest.warns(RuntimeWarning, match="nothing moves"):
+        result = solver().evolve(UP, times, {"z": SZ}, propagator=propagator)
     assert np.array_equal(result.states, [UP])
     assert np.array_equal(result.final.rho, UP)
     assert result.expect["z"].tolist() == [1]
