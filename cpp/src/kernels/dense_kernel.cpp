@@ -15,6 +15,7 @@ class DenseKernel final : public FaceKernel {
   explicit DenseKernel(const KernelInput& input)
       : FaceKernel(input), adjoint_(input.system.adjoint), baths_(input.model.baths.size()) {
     const Correction correction = input.closure.correction();
+    white_ = correction == Correction::ishizaki_tanimura && !input.closure.terminates();
     if (correction != Correction::none) {
       form_ = is_time_local(correction) ? Form::product : Form::elementwise;
     }
@@ -44,9 +45,15 @@ class DenseKernel final : public FaceKernel {
   }
   std::size_t bytes() const override { return tables_.bytes(); }
   void compute(const simd::Rows& rows, std::size_t) override {
-    simd_.dense(
-        {layout_, form_, adjoint_, baths_, links_.data(), {side(0), side(1)}, tables_.view()},
-        rows);
+    simd_.dense({layout_,
+                 form_,
+                 adjoint_,
+                 baths_,
+                 links_.data(),
+                 {side(0), side(1)},
+                 tables_.view(),
+                 white_},
+                rows);
   }
 
  private:
@@ -91,6 +98,7 @@ class DenseKernel final : public FaceKernel {
   bool adjoint_;
   std::size_t baths_;
   Form form_ = Form::none;
+  bool white_ = false;
   std::vector<Planes> planes_;
   std::array<std::vector<double>, 2> energies_;
   std::array<std::vector<simd::Coupling>, 2> couplings_;

@@ -65,23 +65,28 @@ class DenseRows {
         for (size_t at = 0; at < s.length; at += native) {
           const Vector<native> a = load<native>(x.re + at);
           const Vector<native> b = load<native>(x.im + at);
-          store(x.re + at, load<native>(re + at) * a - load<native>(im + at) * b);
-          store(x.im + at, load<native>(re + at) * b + load<native>(im + at) * a);
+          const Vector<native> c = load<native>(re + at);
+          const Vector<native> d = load<native>(im + at);
+          store(x.re + at, c * a - d * b);
+          store(x.im + at, c * b + d * a);
         }
       }
     }
   }
 
-  // Leaves Z in direct(f).
-  void close(size_t bath) const {
+  // Z is direct(f) times the number returned. A D that is one real number needs no pass of its own.
+  double close(size_t bath) const {
+    const FaceShape s = faces_.shape(0);
+    const bool plain = kernel_.white && faces_.packed() && table(0, bath)[s.rows * s.cell] == 0;
     for (size_t f = 0; f < faces_.count(); ++f) {
       if (kernel_.form == Form::product) {
         times_table(f, bath, faces_.value(f), direct(f), false);
       } else {
         times_coupling(f, bath, faces_.value(f), direct(f), false);
-        weigh(f, bath, direct(f));
+        if (!plain) weigh(f, bath, direct(f));
       }
     }
+    return plain ? table(0, bath)[0] : 1;
   }
 
   // The adjoint takes C = [V, X] first. Then its half is −Λ† C, or −V Z with Z = conj D ∘ C.
@@ -114,43 +119,61 @@ class DenseRows {
     double* const t_im = mirrored(f).im;
     double* const t_re = mirrored(g).re;
     const size_t elements = rows_.elements;
-    for (size_t i = 0; i < s.rows * s.lines; ++i) {
+    // Several lines share each look-up of a term.
+    const auto sum_lines = [&](size_t top, auto height) HEOMX_LAMBDA {
       along(s.length, [&](size_t at, auto read) HEOMX_LAMBDA {
-        const size_t place = i * s.cell + at;
-        Vector<native> sums[4] = {};
-        if (of_s != 0) {
-          const Vector<native> im = load<native>(s_im + place);
-          const Vector<native> re = load<native>(s_re + place);
-          sums[0] = of_s * im, sums[1] = of_s * re, sums[2] = of_t * im, sums[3] = of_t * re;
+        constexpr size_t lines = decltype(height)::value;
+        Vector<native> all[lines][4] = {};
+        HEOMX_UNROLL
+        for (size_t i = 0; i < lines; ++i) {
+          if (of_s == 0) break;
+          const Vector<native> im = load<native>(s_im + (top + i) * s.cell + at);
+          const Vector<native> re = load<native>(s_re + (top + i) * s.cell + at);
+          all[i][0] = of_s * im, all[i][1] = of_s * re, all[i][2] = of_t * im,
+          all[i][3] = of_t * re;
         }
         for (const Term* term = begin; term != end; ++term) {
-          const FaceLink& link = kernel_.links[term->op];
-          const double* line = array_of(rows_, term->slot, elements) + i * s.length;
-          const Vector<native> x = read(line);
-          if constexpr (Packed) {
-            sums[0] += link.left_re * x, sums[1] += link.right_im * x;
-            sums[2] += link.right_re * x, sums[3] += link.left_im * x;
-          } else {
-            const Vector<native> y = read(line + elements / 2);
-            sums[0] += link.left_re * y + link.left_im * x;
-            sums[1] += link.left_re * x - link.left_im * y;
-            sums[2] += link.right_re * y + link.right_im * x;
-            sums[3] += link.right_re * x - link.right_im * y;
+          const FaceLink link = kernel_.links[term->op];
+          const double* line = array_of(rows_, term->slot, elements) + top * s.length;
+          HEOMX_UNROLL
+          for (size_t i = 0; i < lines; ++i, line += s.length) {
+            Vector<native>* sums = all[i];
+            const Vector<native> x = read(line);
+            if constexpr (Packed) {
+              sums[0] += link.left_re * x, sums[1] += link.right_im * x;
+              sums[2] += link.right_re * x, sums[3] += link.left_im * x;
+            } else {
+              const Vector<native> y = read(line + elements / 2);
+              sums[0] += link.left_re * y + link.left_im * x;
+              sums[1] += link.left_re * x - link.left_im * y;
+              sums[2] += link.right_re * y + link.right_im * x;
+              sums[3] += link.right_re * x - link.right_im * y;
+            }
           }
         }
-        store(s_im + place, sums[0]), store(s_re + place, sums[1]);
-        store(t_im + place, sums[2]), store(t_re + place, sums[3]);
+        HEOMX_UNROLL
+        for (size_t i = 0; i < lines; ++i) {
+          const size_t place = (top + i) * s.cell + at;
+          store(s_im + place, all[i][0]), store(s_re + place, all[i][1]);
+          store(t_im + place, all[i][2]), store(t_re + place, all[i][3]);
+        }
       });
-    }
+    };
+    constexpr size_t tile = native == 8 ? 4 : 2;
+    size_t top = 0;
+    for (; top + tile <= s.rows * s.lines; top += tile)
+      sum_lines(top, std::integral_constant<size_t, tile>());
+    for (; top < s.rows * s.lines; ++top) sum_lines(top, std::integral_constant<size_t, 1>());
   }
 
   void add_bath(size_t bath) {
     bool closed = rows_.local && kernel_.form != Form::none;
+    double factor = 1;
     if (closed && kernel_.adjoint) {
       close_adjoint(bath);
       closed = kernel_.form == Form::elementwise;
     } else if (closed) {
-      close(bath);
+      factor = close(bath);
     }
     const Term* begin[2] = {next_[0], next_[1]};
     bool linked = false;
@@ -160,8 +183,8 @@ class DenseRows {
       linked = linked || next_[f] != begin[f];
     }
     if (!closed && !linked) return;
-    const double of_s = closed ? -1 : 0;
-    const double of_t = closed && !kernel_.adjoint ? 1 : 0;
+    const double of_s = closed ? -factor : 0;
+    const double of_t = closed && !kernel_.adjoint ? factor : 0;
     for (size_t f = 0; f < faces_.count(); ++f) {
       if (kernel_.layout.packed) {
         sum_links<true>(f, begin[f], next_[f], of_s, of_t);

@@ -190,6 +190,8 @@ struct DenseKernel {
   const FaceLink* links;
   Side sides[2];
   ClassTables tables;
+  /// Whether D is the same for all elements, and for both ADOs of a pair.
+  bool white;
 };
 constexpr std::size_t dense_slots = face_slots + 10;
 

@@ -12,6 +12,9 @@ namespace {
 using Form = simd::DiagonalKernel::Form;
 
 constexpr std::size_t largest_small = 3;
+// The site kernel reads 32 d³ bytes for each ADO. Up to here it measured faster all the same.
+constexpr std::size_t largest_site_nz2 = 32;
+constexpr std::size_t largest_site_white = 20;
 // Tables for one ADO that no longer stay in the second-level cache while others are read.
 constexpr double streamed_bytes = 150e3;
 constexpr double multiplications_per_second = 1.2e10;
@@ -85,9 +88,9 @@ KernelChoice choose_kernel(const Model& left, const Model& right, bool packed,
 
   Kernel kernel = wanted;
   if (wanted == Kernel::automatic || wanted == Kernel::interpolated) {
-    // The site kernel's blocks take 32 d³ bytes for each ADO. Unequal baths need as much anyway.
+    // Unequal baths need tables as large as the site kernel's anyway.
     const bool site_pays =
-        form == Form::eigen_nz2 ? !shared || 32 * work.d * work.elements < streamed_bytes : d <= 8;
+        form == Form::eigen_nz2 ? !shared || d <= largest_site_nz2 : d <= largest_site_white;
     kernel = diagonal_serves && !left.baths.empty() && work.diagonal(form) < work.dense()
                  ? Kernel::diagonal
                  : Kernel::dense;
