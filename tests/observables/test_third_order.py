@@ -3,7 +3,7 @@
 import itertools
 import json
 from pathlib import Path
-from signal import SIGINT, default_int_handler, raise_signal, signal
+from signal import SIGINT, raise_signal
 
 import numpy as np
 import pytest
@@ -245,9 +245,7 @@ def test_a_divergence_is_raised():
         solver.response([1, 1], [0], np.arange(10), [0])
 
 
-def test_a_broken_run_goes_on_from_its_last_waiting_time(tmp_path, monkeypatch, request):
-    before = signal(SIGINT, default_int_handler)  # a job in the background ignores it
-    request.addfinalizer(lambda: signal(SIGINT, before))
+def test_a_broken_run_goes_on_from_its_last_waiting_time(tmp_path, monkeypatch):
     arguments, path = (DIPOLES, GRID, GRID, np.arange(8.0)), tmp_path / "part.h5"
     expected, advance, steps = sites().spectra_2d(*arguments, tol=1e-7), Waiting.advance, []
 
