@@ -347,19 +347,17 @@ class HEOM:
         """
         from heomx._storage.maps import Spectra2D
 
-        pairs: dict[str, Any] = {
-            "pair_shifts": pair_shifts,
-            "anharmonicity": anharmonicity,
-            "esa": esa,
-        }
-        lines: dict[str, Any] = {
-            "dipoles": dipoles,
-            "lorentzian": lorentzian,
-            "tol": tol,
-            "max_time": max_time,
-        }
         arguments = self.problem, excitation, detection, waiting_times, polarizations, laser
-        experiment = pulse_sequences.spectra_2d(*arguments, **pairs | lines)
+        experiment = pulse_sequences.spectra_2d(
+            *arguments,
+            dipoles=dipoles,
+            pair_shifts=pair_shifts,
+            anharmonicity=anharmonicity,
+            esa=esa,
+            lorentzian=lorentzian,
+            tol=tol,
+            max_time=max_time,
+        )
         _finish(experiment, progress, checkpoint, checkpoint_every, resume)
         return Spectra2D.of(self.model, waiting_times, experiment.spectra(), excitation, detection)
 
@@ -387,19 +385,17 @@ class HEOM:
         """
         from heomx._storage.maps import PumpProbe
 
-        pairs: dict[str, Any] = {
-            "pair_shifts": pair_shifts,
-            "anharmonicity": anharmonicity,
-            "esa": esa,
-        }
-        lines: dict[str, Any] = {
-            "dipoles": dipoles,
-            "lorentzian": lorentzian,
-            "tol": tol,
-            "max_time": max_time,
-        }
         arguments = self.problem, detection, waiting_times
-        experiment = pulse_sequences.pump_probe(*arguments, **pairs | lines)
+        experiment = pulse_sequences.pump_probe(
+            *arguments,
+            dipoles=dipoles,
+            pair_shifts=pair_shifts,
+            anharmonicity=anharmonicity,
+            esa=esa,
+            lorentzian=lorentzian,
+            tol=tol,
+            max_time=max_time,
+        )
         _finish(experiment, progress, checkpoint, checkpoint_every, resume)
         return PumpProbe.of(self.model, waiting_times, experiment.pump_probe(), detection)
 

@@ -231,7 +231,7 @@ class Layout:
 
     def elements(self, packed: RealArray) -> ComplexArray:
         """The complex elements that a local hierarchy keeps, in the order of `places`."""
-        (ados, cells), d = self.places, self.rule.value.distances.shape[1]
+        (ados, cells), d = self.places, self.dimension
         mirrored = (ados + self.partner_offsets[ados]) * d**2 + cells % d * d + cells // d
         mirrors = np.searchsorted(ados * d**2 + cells, mirrored)
         return unpack(packed[..., None, None], packed[:, mirrors, None, None]).ravel()

@@ -116,29 +116,26 @@ Width = Annotated[float, Field(ge=0)]
 MaxTime = Annotated[float, Field(gt=0)] | None
 
 
-class Spectra(Section):
+class _Linear(Section):
+    dipoles: Dipoles
+    frequencies: Points
+    lorentzian: Width = 0.0
+    gaussian: Width = 0.0
+    tol: Tolerance = 1e-6
+    max_time: MaxTime = None
+
+
+class Spectra(_Linear):
     """The arguments of HEOM.absorption and HEOM.emission."""
 
-    dipoles: Dipoles
-    frequencies: Points
     emission: bool = True
     state: Literal["steady", "final"] = "steady"
-    lorentzian: Width = 0.0
-    gaussian: Width = 0.0
-    tol: Tolerance = 1e-6
-    max_time: MaxTime = None
 
 
-class CircularDichroism(Section):
+class CircularDichroism(_Linear):
     """The arguments of HEOM.circular_dichroism."""
 
-    dipoles: Dipoles
     positions: Annotated[Any, PlainValidator(values.positions)]
-    frequencies: Points
-    lorentzian: Width = 0.0
-    gaussian: Width = 0.0
-    tol: Tolerance = 1e-6
-    max_time: MaxTime = None
 
 
 class _ThirdOrder(Section):
